@@ -11,9 +11,9 @@ from app.db.migrate import migrate
 from app.db.orm import InstallationRow
 from app.jobs.queue import JobQueue
 from app.models.registry import Registry
-from app.scratch import Scratch
 from app.settings import Settings
 from app.storage import Storage, open_storage
+from app.storage.scratch import Scratch
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,8 @@ from app.monitoring import routes as monitoring
 from app.monitoring.metrics import RequestMetrics
 from app.monitoring.observer import Observer
 from app.monitoring.service import Monitor
-from app.periodic import repeating
 from app.predictions import routes as predictions
+from app.processes.periodic import repeating
 from app.settings import Settings
 from app.worker.supervisor import supervised_worker
 from rigid_engine.warmup import warm_prediction

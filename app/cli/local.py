@@ -13,13 +13,13 @@ import orjson
 from pydantic import BaseModel, ValidationError
 
 from app.errors import InvalidInput
+from app.errors.notices import Notice
+from app.errors.validation import invalid_request
 from app.models.bundle import Bundle
 from app.models.params import FitParams
 from app.models.schemas import ModelSummary
-from app.notices import Notice
 from app.settings import read_settings
 from app.tables.schemas import ReadOptions
-from app.validation import invalid_request
 from rigid_client._files import output_format, saving
 from rigid_client._progress import stage_bar
 

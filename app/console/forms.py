@@ -7,9 +7,9 @@ from fastapi import Depends, Request
 from pydantic import BaseModel, ValidationError
 from starlette.datastructures import QueryParams
 
+from app.errors.validation import invalid_request
 from app.http.bodies import read_body
 from app.tables.schemas import ReadOptions
-from app.validation import invalid_request
 
 Schema = TypeVar("Schema", bound=BaseModel)
 

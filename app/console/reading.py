@@ -11,8 +11,8 @@ from app.context import Context
 from app.datasets import service
 from app.datasets.uploads import run_upload
 from app.errors import Problem
+from app.errors.notices import Notice
 from app.http.routing import ContextDep
-from app.notices import Notice
 from app.tables.schemas import ColumnType, ReadOptions
 
 pages = Pages("/datasets/{id}/reading")

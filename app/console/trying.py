@@ -13,11 +13,11 @@ from app.console.forms import Form, FormDep
 from app.console.pages import Pages, render
 from app.context import Context
 from app.errors import InvalidInput, Problem
-from app.failures import as_problem
+from app.errors.failures import as_problem
+from app.errors.notices import Notice
 from app.http.routing import ContextDep
 from app.models.service import get_model
 from app.models.serving import ServingModel
-from app.notices import Notice
 from app.predictions.rows import predict_rows
 from app.predictions.schemas import DEFAULT_LEVEL, PredictRequest, Row, RowPrediction
 from app.tables.cells import BadCell

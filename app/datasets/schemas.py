@@ -4,7 +4,7 @@ from datetime import datetime
 
 from pydantic import BaseModel, Field
 
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.schemas import ColumnProfile, Reading, ReadOptions
 
 

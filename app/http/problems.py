@@ -14,10 +14,10 @@ from starlette.types import Scope
 
 from app.db.database import UNAVAILABLE
 from app.errors import BadRequest, MethodNotAllowed, NotFound, Problem, TooLarge
-from app.failures import as_problem
+from app.errors.failures import as_problem
+from app.errors.validation import invalid_request
 from app.http.route_table import RouteTable
 from app.http.trace import trace_of
-from app.validation import invalid_request
 from rigid_engine.errors import EngineError
 
 logger = logging.getLogger(__name__)

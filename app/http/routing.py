@@ -9,8 +9,8 @@ from fastapi.routing import APIRoute
 from app.context import Context
 from app.errors import UnsupportedMedia
 from app.http.bodies import read_body
+from app.http.json_text import parse_json
 from app.http.problems import documented_problems
-from app.json_text import parse_json
 
 
 def context_of(request: Request) -> Context:

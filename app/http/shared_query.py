@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Generic, TypeVar
 
-from app.failures import database_unavailable
+from app.errors.failures import database_unavailable
 
 Result = TypeVar("Result")
 

@@ -11,10 +11,10 @@ import orjson
 from pydantic import ValidationError
 
 from app.errors import InvalidInput
+from app.errors.validation import describe_errors
 from app.models.params import FitParams
 from app.models.schemas import ExportedPattern, ExportExtras
 from app.tables.encoding import Encoder
-from app.validation import describe_errors
 from rigid_engine.export import from_export, to_export
 from rigid_engine.model import Model
 from rigid_engine.report import FitReport

@@ -9,7 +9,7 @@ from app.context import Context
 from app.db.idempotency import digest_of, find_earlier
 from app.db.resources import Page, fetch_page
 from app.errors import Conflict, NotFound
-from app.json_text import parse_json
+from app.http.json_text import parse_json
 from app.models.bundle import Bundle, unpacked_json
 from app.models.catalog import add_model, changing_catalog, prepare_model
 from app.models.orm import AliasRow, ModelRow, PatternRow

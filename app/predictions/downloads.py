@@ -7,7 +7,7 @@ from typing import IO
 
 from fastapi.responses import StreamingResponse
 
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.predictions.schemas import OutputFormat
 
 WARNINGS_HEADER = "Rigid-Warnings"

@@ -8,9 +8,9 @@ import polars as pl
 from app.context import Context
 from app.datasets.service import get_dataset, open_table
 from app.errors import InvalidInput
+from app.errors.notices import Notice
 from app.models.service import get_model
 from app.models.serving import ServingModel
-from app.notices import Notice
 from app.predictions.frames import Block, TableScorer
 from app.predictions.schemas import EvaluateRequest, Evaluation, GapErrors
 from app.tables.cells import BadCell

@@ -15,10 +15,10 @@ from pydantic import BaseModel, ValidationError
 
 from app.datasets.uploads import run_reading
 from app.errors import InvalidInput, TooLarge
+from app.errors.validation import invalid_request
 from app.http.bodies import read_body
 from app.http.routing import context_of
 from app.models.serving import ServingModel
-from app.validation import invalid_request
 
 Body = TypeVar("Body", bound=BaseModel)
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.predictions.frames import TableScorer
 from app.predictions.schemas import DEFAULT_LEVEL, OutputFormat
 from app.predictions.writing import write_blocks

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.predictions.scorer import Scorer, unfilled_notice
 from app.tables.cells import BadCell
 from app.tables.encoding import Encoded, Encoder

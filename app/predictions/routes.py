@@ -11,9 +11,10 @@ from pydantic import BaseModel, ValidationError
 
 from app.datasets.uploads import FILE_CONTENT, receive_upload, run_reading
 from app.errors import InvalidInput, UnsupportedMedia
+from app.errors.notices import Notice
+from app.errors.validation import invalid_request
 from app.http.routing import ContextDep, ModelRef, api_router, context_of
 from app.models.serving import ServingModel
-from app.notices import Notice
 from app.predictions import evaluation
 from app.predictions.downloads import (
     TABLE_CONTENT,
@@ -45,7 +46,6 @@ from app.predictions.schemas import (
     PredictRequest,
     PredictResponse,
 )
-from app.validation import invalid_request
 
 Query = TypeVar("Query", bound=FileQuery)
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema
 from pydantic_core import core_schema
 
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.encoding.features import Cell
 from app.tables.schemas import ReadOptions
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from itertools import islice
 
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.cells import BadCell
 from app.tables.encoding import Encoded, Encoder
 from app.tables.names import counted, listed, quoted

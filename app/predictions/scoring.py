@@ -5,8 +5,8 @@ from pathlib import Path
 
 import polars as pl
 
+from app.errors.notices import Notice
 from app.models.serving import ServingModel
-from app.notices import Notice
 from app.predictions.frames import TableScorer
 from app.predictions.schemas import OutputFormat
 from app.predictions.writing import write_blocks

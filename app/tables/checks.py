@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.names import counted, listed, quoted
 from app.tables.schemas import ColumnProfile
 

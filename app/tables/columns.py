@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from app.errors import InvalidInput
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.markers import is_usual_marker
 from app.tables.names import closest, listed, name_key, quoted, tidy
 from app.tables.numbers import any_number, parse_number

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.cells import Cells, convert
 from app.tables.grid import Grid, Order
 from app.tables.markers import is_usual_marker

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import polars as pl
 
 from app.errors import InvalidInput
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.cells import Cells
 from app.tables.limits import Limits
 from app.tables.schemas import ColumnFormat, DecimalMark, Reading, ReadOptions

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.cells import Cells
 from app.tables.dates import DAY_AND_MONTH, SERIAL, guess_day_first, parse_date, parse_time
 from app.tables.markers import Gaps

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.grid import Order, empty
 from app.tables.names import counted, listed, name_key, quoted, tidy
 from app.tables.survey import JUDGED_COLUMNS, Row, Survey, is_value

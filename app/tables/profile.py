@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.checks import check_column
 from app.tables.reader import Table
 from app.tables.schemas import (

@@ -8,7 +8,7 @@ from typing import cast
 import polars as pl
 
 from app.errors import InvalidInput
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.cells import Cells, parse_cells
 from app.tables.columns import ColumnOptions, unique_names
 from app.tables.dates import guess_day_first

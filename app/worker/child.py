@@ -15,8 +15,8 @@ from multiprocessing.process import BaseProcess
 import psutil
 
 from app.errors import Problem
-from app.failures import as_problem
-from app.notices import Notice
+from app.errors.failures import as_problem
+from app.errors.notices import Notice
 from app.settings import MIB, Settings
 from app.worker.tasks import Report, Task
 

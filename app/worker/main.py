@@ -16,7 +16,7 @@ from dbos import DBOS, DBOSPortableJSONSerializer
 from app.context import Context, open_context
 from app.db.database import UNAVAILABLE
 from app.jobs import queue
-from app.periodic import repeating
+from app.processes.periodic import repeating
 from app.settings import Settings
 from app.worker import heartbeats
 from app.worker.child import start_fork_server

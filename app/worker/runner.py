@@ -16,14 +16,14 @@ from app.context import Context
 from app.datasets.service import get_dataset, open_table
 from app.db.database import UNAVAILABLE
 from app.errors import Problem
-from app.failures import as_problem
+from app.errors.failures import as_problem
+from app.errors.notices import Notice
 from app.jobs import state
 from app.jobs.orm import JobRow
 from app.jobs.schemas import ScoreRequest, TrainRequest
 from app.models.bundle import Bundle
 from app.models.catalog import add_model, changing_catalog, prepare_model
 from app.models.serving import read_stored_model
-from app.notices import Notice
 from app.tables.limits import Limits
 from app.worker.child import ChildBug, ChildDied, run_in_child
 from app.worker.tasks import Report, Scoring, Task, Training

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from app.datasets.schemas import Dataset
+from app.errors.notices import Notice
 from app.jobs.schemas import ScoreRequest, TrainRequest
 from app.models.serving import StoredModel
 from app.models.summary import warnings_of
 from app.models.training import train
-from app.notices import Notice
 from app.predictions.scoring import score_parquet
 from app.tables.limits import Limits
 

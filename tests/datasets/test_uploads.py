@@ -11,8 +11,8 @@ from starlette.requests import ClientDisconnect, Request
 from app.datasets.preparation import prepare
 from app.datasets.uploads import receive_upload
 from app.errors import BadRequest, TooLarge
-from app.failures import as_problem
-from app.scratch import Scratch
+from app.errors.failures import as_problem
+from app.storage.scratch import Scratch
 from app.tables.isolation import run_isolated
 from app.tables.limits import Limits
 from app.tables.schemas import ReadOptions

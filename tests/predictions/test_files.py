@@ -6,8 +6,8 @@ from datetime import date, datetime, time, timedelta
 import polars as pl
 import pytest
 
+from app.errors.notices import Notice
 from app.models.bundle import Bundle
-from app.notices import Notice
 from app.predictions.downloads import warnings_header
 from app.predictions.files import predict_file, read_rows
 from rigid_engine.predictor import Predictor

@@ -2,7 +2,7 @@ import os
 
 from app.datasets.orm import original_key, table_key
 from app.jobs import state
-from app.scratch import Scratch
+from app.storage.scratch import Scratch
 from app.worker.sweeper import sweep
 from tests.support.calls import ok, submit, train_in_process, upload
 

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
 from app.errors import InvalidInput, Problem
-from app.failures import as_problem
+from app.errors.failures import as_problem
 from app.http.problems import documented_problems
 from app.models.serving import ServingModel
 from app.predictions.exchange import DirectRoute, Handler

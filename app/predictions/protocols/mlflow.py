@@ -8,9 +8,9 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from app.datasets.uploads import receive_upload, run_reading
 from app.errors import Problem, UnsupportedMedia
+from app.errors.notices import Notice
 from app.http.routing import ModelRef, context_of
 from app.models.serving import ServingModel
-from app.notices import Notice
 from app.predictions.downloads import TABLE_CONTENT
 from app.predictions.exchange import (
     answer,

@@ -10,12 +10,12 @@ import polars as pl
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from app.errors import InvalidInput
+from app.errors.validation import describe_errors
 from app.tables.encoding.features import UNSEEN, Cell, Feature, FeatureSpec, feature_of
 from app.tables.encoding.matching import Names, TableMatch, match_table, named_twice
 from app.tables.markers import is_usual_marker
 from app.tables.names import quoted
 from app.tables.schemas import ColumnFormat, ColumnType
-from app.validation import describe_errors
 from rigid_engine.arrays import FloatArray
 from rigid_engine.layout import Column, Layout
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.encoding.features import FeatureSpec
 from app.tables.names import counted, listed, name_key, quoted
 

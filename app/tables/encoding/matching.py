@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from app.errors import InvalidInput
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.names import closest, listed, name_key, quoted
 
 # Comparing every stranger with every absent feature is quadratic. The rest still get a warning.

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from app.errors import InvalidInput
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.encoding.encoder import Encoder, EncoderSpec
 from app.tables.encoding.features import FeatureSpec, has_whole_days
 from app.tables.encoding.levels import MOST_LEVELS, pool_levels, pooling_notice

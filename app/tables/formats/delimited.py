@@ -9,7 +9,7 @@ from itertools import islice
 
 import polars as pl
 
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.cells import EXACT_INTEGERS, Cells
 from app.tables.formats.aligned import with_tabs
 from app.tables.formats.dialect import NO_DELIMITER, guess_delimiter

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from app.errors import InvalidInput
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.formats.objects import grid_of_columns, grid_of_rows
 from app.tables.formats.text import Text
 from app.tables.grid import Grid, Order, empty

@@ -11,7 +11,7 @@ from typing import IO
 import charset_normalizer
 
 from app.errors import InvalidInput
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.formats.container import unsupported
 from app.tables.names import quoted
 

@@ -14,7 +14,7 @@ from python_calamine import (
 )
 
 from app.errors import InvalidInput
-from app.notices import Notice
+from app.errors.notices import Notice
 from app.tables.formats.objects import grid_of_rows
 from app.tables.grid import Grid, Order, damaged, empty
 from app.tables.names import listed, name_key, quoted

@@ -9,8 +9,8 @@ import pytest
 from moto.server import ThreadedMotoServer
 
 from app.errors import InvalidInput, Unavailable
-from app.scratch import Scratch
 from app.storage import open_storage
+from app.storage.scratch import Scratch
 from tests.support.calls import finished, ok, train, upload
 from tests.support.deployment import Deployment
 

@@ -11,7 +11,7 @@ from typing import IO, NamedTuple, Protocol
 import fsspec
 
 from app.errors import InvalidInput, Unavailable
-from app.scratch import Scratch
+from app.storage.scratch import Scratch
 
 
 class StoredFile(NamedTuple):

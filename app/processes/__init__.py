@@ -1,0 +1,1 @@
+"""Work that runs beside a request: supervised child processes and repeating chores."""
