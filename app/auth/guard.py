@@ -18,10 +18,12 @@ from app.http.route_table import Operation, RouteTable
 from app.http.trace import trace_of
 from app.settings import Settings
 
+_CALLER = "rigid.caller"
+
 
 def caller_of(request: Request) -> Caller | None:
     """None on a public route of a service that has keys, and for a refused key."""
-    return trace_of(request.scope).caller
+    return request.scope.get(_CALLER)
 
 
 class Guard:
@@ -50,12 +52,13 @@ class Guard:
         if not keyring.requires_key:
             refuse_other_hosts((scope.get("client") or [""])[0], headers, self._settings)
             refuse_other_sites(scope["method"], headers)
-            trace.caller = ANONYMOUS
+            scope[_CALLER] = ANONYMOUS
         elif (needed := self._scope_needed(operation)) is None:
             refuse_other_sites(scope["method"], headers)
         else:
-            trace.caller = await _identify(keyring, scope["method"], headers)
-            if not trace.caller.may(needed):
+            caller = scope[_CALLER] = await _identify(keyring, scope["method"], headers)
+            trace.key_id = caller.key_id
+            if not caller.may(needed):
                 if operation is None:
                     raise no_such_route(scope, self._table)
                 raise Forbidden(

@@ -2,9 +2,14 @@
 
 import errno
 
-from app.db.database import UNAVAILABLE
+from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.exc import TimeoutError as PoolTimeoutError
+
 from app.errors import InvalidInput, Problem, StorageFull, Unavailable
 from rigid_engine.errors import EngineError
+
+# The database is down, busy or full: the same statement may well work later.
+DATABASE_ERRORS = (OperationalError, InterfaceError, PoolTimeoutError)
 
 # Polars, SQLite and PostgreSQL report a full disk only in words.
 _FULL_DISK_PHRASES = ("No space left on device", "Disk quota exceeded", "disk is full")
@@ -22,7 +27,7 @@ def as_problem(error: BaseException) -> Problem | None:
             "The server's disk is full, so nothing was saved. Free some space, for example by "
             "deleting datasets, and try again.",
         )
-    if isinstance(error, UNAVAILABLE):
+    if isinstance(error, DATABASE_ERRORS):
         return database_unavailable()
     return None
 

@@ -12,9 +12,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import Scope
 
-from app.db.database import UNAVAILABLE
 from app.errors import BadRequest, MethodNotAllowed, NotFound, Problem, TooLarge
-from app.errors.failures import as_problem
+from app.errors.failures import DATABASE_ERRORS, as_problem
 from app.errors.validation import invalid_request
 from app.http.route_table import RouteTable
 from app.http.trace import trace_of
@@ -50,7 +49,7 @@ def install_problem_handlers(app: FastAPI, page: ProblemPage | None = None) -> N
         RequestValidationError,
         ClientDisconnect,
         HTTPException,
-        *UNAVAILABLE,
+        *DATABASE_ERRORS,
     )
     for kind in expected:
         app.add_exception_handler(kind, handle)

@@ -4,13 +4,11 @@ from dataclasses import dataclass
 
 from starlette.types import Scope
 
-from app.auth.scopes import Caller
-
 
 @dataclass(slots=True)
 class Trace:
     route: str | None = None  # the template
-    caller: Caller | None = None
+    key_id: str | None = None
     problem_code: str | None = None
 
 

@@ -78,7 +78,7 @@ class Observer:
                 "code": trace.problem_code,
                 "ms": round(1000 * seconds, 2),
                 "client": (scope.get("client") or [None])[0],
-                "key_id": trace.caller and trace.caller.key_id,
+                "key_id": trace.key_id,
             }
             # As `logger.log`, less its walk up the stack.
             record = logger.makeRecord(logger.name, level, "", 0, "request", (), None)

@@ -1,1 +1,4 @@
-"""One protocol-free prediction core, and the thin adapters that serve it."""
+"""Predictions. Routes and `protocols` adapt requests; `service` and `files` answer them.
+
+Both go through `core`, and `admission` decides whether and where a request's work may run.
+"""

@@ -13,28 +13,19 @@ from app.datasets.uploads import FILE_CONTENT, receive_upload, run_reading
 from app.errors import InvalidInput, UnsupportedMedia
 from app.errors.notices import Notice
 from app.errors.validation import invalid_request
+from app.http.direct import DirectRoute, data_reply, is_json, json_content, json_reply
 from app.http.routing import ContextDep, ModelRef, api_router, context_of
 from app.models.serving import ServingModel
 from app.predictions import evaluation
+from app.predictions.admission import answer, model_of, read_json
 from app.predictions.downloads import (
     TABLE_CONTENT,
     WARNINGS_HEADER,
     download,
     warnings_header,
 )
-from app.predictions.exchange import (
-    DirectRoute,
-    answer,
-    data_reply,
-    is_json,
-    json_content,
-    json_reply,
-    model_of,
-    read_json,
-)
 from app.predictions.files import impute_file, predict_file, read_rows
 from app.predictions.protocols import mlflow, open_inference
-from app.predictions.rows import impute_rows, predict_as_data
 from app.predictions.schemas import (
     EvaluateRequest,
     Evaluation,
@@ -46,6 +37,7 @@ from app.predictions.schemas import (
     PredictRequest,
     PredictResponse,
 )
+from app.predictions.service import impute_rows, predict_as_data
 
 Query = TypeVar("Query", bound=FileQuery)
 

@@ -10,7 +10,7 @@ from app.datasets.preparation import prepare
 from app.models.bundle import Bundle
 from app.models.serving import ServingModel
 from app.predictions.schemas import OutputFormat
-from app.predictions.scoring import score_parquet
+from app.predictions.service import score_dataset
 from app.tables.limits import Limits
 from app.tables.schemas import ReadOptions
 from rigid_engine.predictor import Predictor
@@ -32,6 +32,6 @@ def scoring(export: bytes, source: Path, output: OutputFormat) -> Callable[[], o
     model = ServingModel("benchmark", None, None, bundle.encoder, Predictor(bundle.model))
     warm_prediction()
     result = source.with_suffix(".result")
-    return lambda: score_parquet(
+    return lambda: score_dataset(
         model, source, result, output=output, level=0.9, progress=lambda fraction: None
     )

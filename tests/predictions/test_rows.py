@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from sqlalchemy import Engine, event
 
-from app.predictions.rows import predict_rows
 from app.predictions.schemas import PredictRequest
+from app.predictions.service import predict_rows
 from rigid_engine.predictor import Predictor
 from tests.support.calls import linear_csv, ok, refusal, train_in_process
 from tests.support.houses import FEATURES, FULL_ROW, impute, predict, values

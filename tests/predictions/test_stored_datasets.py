@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from app.datasets.service import open_table
-from app.predictions.scoring import score_parquet
+from app.predictions.service import score_dataset
 from tests.support.calls import ok, refusal, upload
 from tests.support.houses import houses, predict, values
 
@@ -25,7 +25,7 @@ def test_scoring_keeps_order_ids_and_the_markers_of_training(
     dataset_id = upload(shop, table.with_columns(pl.col("rooms").fill_null(-999)).write_csv())
     done = []
     with open_table(shop.app.state.context, dataset_id) as path:
-        score_parquet(model, path, tmp_path / "out", output=output, level=0.9, progress=done.append)
+        score_dataset(model, path, tmp_path / "out", output=output, level=0.9, progress=done.append)
     result = (pl.read_csv if output == "csv" else pl.read_parquet)(tmp_path / "out")
 
     assert result["id"].dtype == pl.Int64

@@ -7,11 +7,11 @@ from pydantic import BaseModel
 
 from app.errors import InvalidInput, Problem
 from app.errors.failures import as_problem
+from app.http.direct import DirectRoute, Handler
 from app.http.problems import documented_problems
 from app.models.serving import ServingModel
-from app.predictions.exchange import DirectRoute, Handler
+from app.predictions.core import Scorer
 from app.predictions.schemas import Row
-from app.predictions.scorer import Scorer
 from app.tables.encoding.features import Cell
 from app.tables.encoding.matching import named_twice
 from app.tables.names import counted, listed, quoted

@@ -9,19 +9,12 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from app.datasets.uploads import receive_upload, run_reading
 from app.errors import Problem, UnsupportedMedia
 from app.errors.notices import Notice
+from app.http.direct import is_json, json_content, json_reply, media_type
 from app.http.routing import ModelRef, context_of
 from app.models.serving import ServingModel
+from app.predictions.admission import answer, check_rows, model_of, read_json
+from app.predictions.core import interval_ends
 from app.predictions.downloads import TABLE_CONTENT
-from app.predictions.exchange import (
-    answer,
-    check_rows,
-    is_json,
-    json_content,
-    json_reply,
-    media_type,
-    model_of,
-    read_json,
-)
 from app.predictions.files import read_rows
 from app.predictions.frames import TableScorer
 from app.predictions.protocols.common import (
@@ -31,7 +24,6 @@ from app.predictions.protocols.common import (
     score_rows,
 )
 from app.predictions.schemas import Level, Row, Scalar, with_message
-from app.predictions.scorer import interval_ends
 
 _FORMS = ("dataframe_records", "dataframe_split", "instances", "inputs")
 _ERROR_CODES = {

@@ -9,11 +9,13 @@ from pydantic_core import to_json
 from sqlalchemy import select
 
 from app.errors import InvalidInput
+from app.http.direct import json_content, json_reply
 from app.http.routing import ModelRef, context_of
 from app.models.orm import ModelRow
 from app.models.serving import ServingModel
 from app.monitoring.routes import ready
-from app.predictions.exchange import answer, json_content, json_reply, model_of, read_json
+from app.predictions.admission import answer, model_of, read_json
+from app.predictions.core import interval_ends
 from app.predictions.protocols.common import (
     protocol_router,
     rows_by_column,
@@ -36,7 +38,6 @@ from app.predictions.protocols.open_inference_schemas import (
     TensorMetadata,
 )
 from app.predictions.schemas import Row
-from app.predictions.scorer import interval_ends
 from app.tables.encoding.features import Cell
 from app.tables.names import counted, quoted
 

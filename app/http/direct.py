@@ -1,0 +1,66 @@
+"""Routes that read their own bodies and write their own replies.
+
+A single row costs less to predict than to pass through FastAPI's parameter handling.
+"""
+
+from collections.abc import Callable, Coroutine
+from typing import Any, TypeVar, get_type_hints
+
+import orjson
+from fastapi import Request, Response
+from fastapi.routing import APIRoute
+from pydantic import BaseModel, ValidationError
+
+from app.errors import InvalidInput
+from app.errors.validation import invalid_request
+
+Body = TypeVar("Body", bound=BaseModel)
+Handler = Callable[[Request], Coroutine[Any, Any, Response]]
+
+
+class DirectRoute(APIRoute):
+    """An endpoint that returns a `Response` is called with just the request and path parameters."""
+
+    def get_route_handler(self) -> Handler:
+        if get_type_hints(self.endpoint)["return"] is not Response or self.dependant.dependencies:
+            return super().get_route_handler()
+
+        async def call_endpoint(request: Request) -> Response:
+            response: Response = await self.endpoint(request, **request.path_params)
+            return response
+
+        return call_endpoint
+
+
+def is_json(request: Request) -> bool:
+    return media_type(request).endswith(("/json", "+json"))
+
+
+def media_type(request: Request) -> str:
+    return request.headers.get("content-type", "").partition(";")[0].strip().lower()
+
+
+def json_reply(reply: BaseModel, *, terse: bool = False) -> Response:
+    """With `terse`, fields that have their default value are left out."""
+    return Response(reply.model_dump_json(exclude_defaults=terse), media_type="application/json")
+
+
+def data_reply(data: dict[str, Any]) -> Response:
+    return Response(orjson.dumps(data, default=BaseModel.model_dump), media_type="application/json")
+
+
+def json_content(schema: type[BaseModel]) -> dict[str, Any]:
+    """For OpenAPI. A request's schema must also be among the routes' `EXTRA_SCHEMAS`."""
+    return {"application/json": {"schema": {"$ref": f"#/components/schemas/{schema.__name__}"}}}
+
+
+def parse_body(schema: type[Body], body: bytes) -> Body:
+    """NaN and Infinity get through, so that the encoder can take one and place the other."""
+    try:
+        return schema.model_validate_json(body.removeprefix(b"\xef\xbb\xbf"))
+    except ValidationError as error:
+        faults = error.errors(include_input=False, include_url=False)
+        if faults[0]["type"] == "json_invalid":
+            reason = faults[0]["ctx"]["error"]
+            raise InvalidInput("invalid_json", f"The body is not JSON: {reason}.") from None
+        raise invalid_request(faults) from None
