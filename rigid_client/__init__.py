@@ -4,41 +4,43 @@
 >>> model.predict([{"alcohol": 9.4}])[0].value
 """
 
-from rigid_client._client import AsyncClient, Client
-from rigid_client._datasets import Dataset
-from rigid_client._errors import (
-    Conflict,
-    ConnectionFailed,
-    Forbidden,
-    InvalidInput,
-    JobCancelled,
-    JobError,
-    JobFailed,
-    NotFound,
-    RigidError,
-    RigidWarning,
-    ServerError,
-    TooBusy,
-    TooLarge,
-    Unauthorized,
-    WaitTimeout,
-)
-from rigid_client._jobs import Job
-from rigid_client._models import Model
-from rigid_client._modes import Async
-from rigid_client._options import FitParams, ReadOptions
-from rigid_client._predicting import Endpoint
-from rigid_client._resource import Listing
-from rigid_client._results import (
-    Evaluation,
-    Explanation,
-    Notice,
-    Pattern,
-    Prediction,
-    Predictions,
-    Profile,
-    Report,
-)
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from rigid_client._client import AsyncClient, Client
+    from rigid_client._datasets import Dataset
+    from rigid_client._errors import (
+        Conflict,
+        ConnectionFailed,
+        Forbidden,
+        InvalidInput,
+        JobCancelled,
+        JobError,
+        JobFailed,
+        NotFound,
+        RigidError,
+        RigidWarning,
+        ServerError,
+        TooBusy,
+        TooLarge,
+        Unauthorized,
+        WaitTimeout,
+    )
+    from rigid_client._models import Endpoint, Job, Model
+    from rigid_client._modes import Async
+    from rigid_client._options import FitParams, ReadOptions
+    from rigid_client._resource import Listing
+    from rigid_client._results import (
+        Evaluation,
+        Explanation,
+        Notice,
+        Pattern,
+        Prediction,
+        Predictions,
+        Profile,
+        Report,
+    )
 
 __all__ = [
     "Async",
@@ -75,3 +77,19 @@ __all__ = [
     "Unauthorized",
     "WaitTimeout",
 ]
+
+# Names load when first used, from the lightest module up. The estimator and the terminal use
+# `views`, `files` and `progress`, and should not pay for httpx and pydantic.
+_MODULES = ("_errors", "_options", "_results", "_modes", "_resource", "_models", "_client")
+
+if not TYPE_CHECKING:  # A type checker would take any name for one of ours.
+
+    def __getattr__(name):
+        for module in _MODULES if name in __all__ else ():
+            if (found := getattr(import_module(f"{__name__}.{module}"), name, None)) is not None:
+                globals()[name] = found
+                return found
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return sorted({*globals(), *__all__})

@@ -11,17 +11,16 @@ import httpx
 from rigid_client._connection import DEFAULT_URL, connection_options, public_url
 from rigid_client._datasets import Dataset, id_of, upload
 from rigid_client._errors import InvalidInput, RigidError, TooBusy
-from rigid_client._files import File, open_upload
-from rigid_client._jobs import DEFAULT_WAIT, Job
-from rigid_client._models import Model
+from rigid_client._jobs import DEFAULT_WAIT
+from rigid_client._models import Endpoint, Job, Model
 from rigid_client._modes import Async, AsyncIO, BlockingIO, Mode, Sync, operation
 from rigid_client._options import FitOptions, FitParams, ReadOptions, check_keywords, only
-from rigid_client._predicting import Endpoint
 from rigid_client._replies import issue_warning
 from rigid_client._resource import Connected, Listing
 from rigid_client._results import Notice
 from rigid_client._session import Call, Session, route
 from rigid_client._tables import Table
+from rigid_client._uploads import File, open_upload
 
 _CANCEL_SECONDS = 5
 

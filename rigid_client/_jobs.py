@@ -4,22 +4,16 @@ import math
 import time
 from collections.abc import Callable
 from datetime import datetime
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from pydantic import Field
 
 from rigid_client._errors import JobCancelled, JobFailed, RigidError, WaitTimeout
-from rigid_client._files import FilePath, saving
-from rigid_client._modes import Mode, operation
-from rigid_client._progress import stage_bar
 from rigid_client._replies import parse
-from rigid_client._resource import Connected, Resource
+from rigid_client._resource import Resource
 from rigid_client._results import Failure, Notice
 from rigid_client._session import Call, may_pass, pause_after, route
-
-if TYPE_CHECKING:
-    from rigid_client._models import Model
+from rigid_client.progress import stage_bar
 
 DEFAULT_WAIT = 3600.0
 
@@ -29,8 +23,8 @@ _LAST_REPLY_SECONDS = 2.0  # how far the last poll may run past the deadline
 _OUTAGE_SECONDS = 120.0  # Long enough for a restart, which a job survives.
 
 
-class Job(Resource, Connected[Mode]):
-    """`status` goes from `queued` and `running` to `succeeded`, `failed` or `cancelled`."""
+class JobState(Resource):
+    """What the service says of a job, and following it to its end."""
 
     kind: str
     status: str
@@ -46,45 +40,6 @@ class Job(Resource, Connected[Mode]):
     created_at: datetime = Field(repr=False)
     started_at: datetime | None = Field(repr=False)
     finished_at: datetime | None = Field(repr=False)
-
-    @operation
-    async def wait(self, timeout: float | None = DEFAULT_WAIT) -> "Job[Mode]":
-        """The job once it has succeeded. Raises `JobFailed`, or `WaitTimeout` after `timeout` s."""
-        return await self._wait(timeout)
-
-    @operation
-    async def model(self, timeout: float | None = DEFAULT_WAIT) -> "Model[Mode]":
-        """Wait, and give the model that the job trained or scored with."""
-        return await self._model(timeout)
-
-    @operation
-    async def download(self, destination: FilePath, timeout: float | None = DEFAULT_WAIT) -> Path:
-        """Wait for a scoring, and save its predictions."""
-        with saving(destination) as file:
-            await self._wait(timeout)
-            await self._session.send(Call("GET", self._route("result"), save_to=file))
-        return Path(destination)
-
-    @operation
-    async def refresh(self) -> "Job[Mode]":
-        """The job as it is now."""
-        return await self._fetch(type(self), Call("GET", self._route()))
-
-    @operation
-    async def cancel(self) -> "Job[Mode]":
-        """The job, cancelled; or as it is, if it had ended."""
-        return await self._fetch(type(self), Call("POST", self._route("cancel")))
-
-    @operation
-    async def delete(self) -> None:
-        """Delete an ended job and its result file. A model that it trained stays."""
-        await self._session.delete(self._route())
-
-    async def _model(self, timeout: float | None) -> "Model[Any]":
-        from rigid_client._models import Model  # Models start jobs, so the two import each other.
-
-        job = await self._wait(timeout)
-        return await self._fetch(Model, Call("GET", route("models", job.model_id or "")))
 
     async def _wait(self, timeout: float | None) -> Self:
         job = self

@@ -1,16 +1,17 @@
-"""A stored model."""
+"""Stored models, and the jobs that make and use them. Each leads to the other."""
 
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
+from rigid_client._datasets import Dataset, id_of
 from rigid_client._errors import InvalidInput
-from rigid_client._files import FilePath, saving
+from rigid_client._jobs import DEFAULT_WAIT, JobState
 from rigid_client._modes import Mode, operation
-from rigid_client._predicting import Predicting
-from rigid_client._resource import Listing, Resource
+from rigid_client._predicting import DEFAULT_LEVEL, Predicting
+from rigid_client._resource import Connected, Listing, Resource
 from rigid_client._results import (
     CoefficientIntervals,
     Metrics,
@@ -20,10 +21,82 @@ from rigid_client._results import (
     Solver,
     Training,
 )
-from rigid_client._session import Call, route
+from rigid_client._session import Call, Session, route
+from rigid_client.files import FilePath, saving
 
 
-class Model(Resource, Predicting[Mode]):
+class Job(JobState, Connected[Mode]):
+    """`status` goes from `queued` and `running` to `succeeded`, `failed` or `cancelled`."""
+
+    @operation
+    async def wait(self, timeout: float | None = DEFAULT_WAIT) -> "Job[Mode]":
+        """The job once it has succeeded. Raises `JobFailed`, or `WaitTimeout` after `timeout` s."""
+        return await self._wait(timeout)
+
+    @operation
+    async def model(self, timeout: float | None = DEFAULT_WAIT) -> "Model[Mode]":
+        """Wait, and give the model that the job trained or scored with."""
+        return await self._model(timeout)
+
+    @operation
+    async def download(self, destination: FilePath, timeout: float | None = DEFAULT_WAIT) -> Path:
+        """Wait for a scoring, and save its predictions."""
+        with saving(destination) as file:
+            await self._wait(timeout)
+            await self._session.send(Call("GET", self._route("result"), save_to=file))
+        return Path(destination)
+
+    @operation
+    async def refresh(self) -> "Job[Mode]":
+        """The job as it is now."""
+        return await self._fetch(type(self), Call("GET", self._route()))
+
+    @operation
+    async def cancel(self) -> "Job[Mode]":
+        """The job, cancelled; or as it is, if it had ended."""
+        return await self._fetch(type(self), Call("POST", self._route("cancel")))
+
+    @operation
+    async def delete(self) -> None:
+        """Delete an ended job and its result file. A model that it trained stays."""
+        await self._session.delete(self._route())
+
+    async def _model(self, timeout: float | None) -> "Model[Any]":
+        job = await self._wait(timeout)
+        return await self._fetch(Model, Call("GET", route("models", job.model_id or "")))
+
+
+class Served(Predicting[Mode]):
+    """The calls that a `Model` and an `Endpoint` share."""
+
+    @operation
+    async def score(
+        self,
+        dataset: Dataset[Any] | str,
+        *,
+        output: Literal["csv", "parquet"] = "csv",
+        level: float | None = DEFAULT_LEVEL,
+    ) -> Job[Mode]:
+        """Start predicting a stored dataset in the background. `download` on the job saves it."""
+        body = {"dataset_id": id_of(dataset), "output": output, "level": level}
+        return await self._fetch(Job, Call("POST", self._route("score"), {}, body, creates=True))
+
+
+class Endpoint(Served[Mode]):
+    """Predicts with whichever model `ref` means at each call, so it follows a promotion."""
+
+    def __init__(self, session: Session, ref: str) -> None:
+        self._session = session
+        self.ref = ref
+
+    def __repr__(self) -> str:
+        return f"Endpoint({self.ref!r})"
+
+    def _route(self, *rest: str) -> str:
+        return route("models", self.ref, *rest)
+
+
+class Model(Resource, Served[Mode]):
     """One version of a model. It predicts by its id, however its name and aliases move."""
 
     name: str | None

@@ -2,20 +2,20 @@
 
 from collections.abc import Mapping
 from contextlib import ExitStack
-from typing import IO, TYPE_CHECKING, Any, Literal, Unpack, overload
+from typing import IO, TYPE_CHECKING, Any, Unpack, overload
 
 from pydantic import TypeAdapter
 
 from rigid_client._datasets import Dataset, id_of
-from rigid_client._files import FilePath, Upload, output_format, saving, temporary_file
-from rigid_client._jobs import Job
 from rigid_client._modes import Async, Mode, Moded, Pending, Sync, operation
 from rigid_client._options import ReadOptions, reading_query
 from rigid_client._resource import Connected
 from rigid_client._results import Evaluation, Notice, Prediction, Predictions, Result
-from rigid_client._session import Call, Session, route
+from rigid_client._session import Call, route
 from rigid_client._tables import Frame, Table, is_frame, open_frame, open_table
+from rigid_client._uploads import Upload, temporary_file
 from rigid_client._values import Cell, Rows, plain_rows
+from rigid_client.files import FilePath, output_format, saving
 
 if TYPE_CHECKING:
     from rigid_client._frames import Columns, PolarsTable
@@ -40,7 +40,7 @@ class _Imputed(Result):
 
 
 class Predicting(Connected[Mode]):
-    """The calls that a `Model` and an `Endpoint` share."""
+    """The calls that a `Model` and an `Endpoint` answer at once."""
 
     def _route(self, *rest: str) -> str:
         raise NotImplementedError
@@ -105,18 +105,6 @@ class Predicting(Connected[Mode]):
     ) -> list[Notice]:
         """Save the table with its gaps filled, in the manner of `predict_file`."""
         return await self._convert_file("impute", source, destination, reading_query(options))
-
-    @operation
-    async def score(
-        self,
-        dataset: Dataset[Any] | str,
-        *,
-        output: Literal["csv", "parquet"] = "csv",
-        level: _Level = DEFAULT_LEVEL,
-    ) -> Job[Mode]:
-        """Start predicting a stored dataset in the background. `download` on the job saves it."""
-        body = {"dataset_id": id_of(dataset), "output": output, "level": level}
-        return await self._fetch(Job, Call("POST", self._route("score"), {}, body, creates=True))
 
     @operation
     async def evaluate(
@@ -207,17 +195,3 @@ class Predicting(Connected[Mode]):
         call = Call("POST", self._route(action), query, upload=upload, save_to=file, slow=True)
         response = await self._session.send(call)
         return TypeAdapter(list[Notice]).validate_json(response.headers.get("Rigid-Warnings", "[]"))
-
-
-class Endpoint(Predicting[Mode]):
-    """Predicts with whichever model `ref` means at each call, so it follows a promotion."""
-
-    def __init__(self, session: Session, ref: str) -> None:
-        self._session = session
-        self.ref = ref
-
-    def __repr__(self) -> str:
-        return f"Endpoint({self.ref!r})"
-
-    def _route(self, *rest: str) -> str:
-        return route("models", self.ref, *rest)

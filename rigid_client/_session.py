@@ -12,12 +12,12 @@ from urllib.parse import quote
 import httpx
 
 from rigid_client._errors import ConnectionFailed, InvalidInput, NotFound, RigidError
-from rigid_client._files import Upload
 from rigid_client._modes import AsyncIO, BlockingIO
-from rigid_client._progress import upload_bar
 from rigid_client._replies import Parsed, error_of, not_ours, parse
 from rigid_client._results import Notice
+from rigid_client._uploads import Upload
 from rigid_client._values import plain
+from rigid_client.progress import upload_bar
 
 _CONNECT_SECONDS = 10
 _REPLY_SECONDS = 60

@@ -4,7 +4,7 @@ import sys
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Protocol, TypeGuard, TypeVar
 
-from rigid_client._files import File, Upload, open_upload, temporary_file
+from rigid_client._uploads import File, Upload, open_upload, temporary_file
 
 if TYPE_CHECKING:
     from rigid_client._frames import PolarsTable

@@ -113,3 +113,16 @@ import pandas
 assert model.impute(pandas.DataFrame({{"species": ["Gentoo", None]}})).notna().all(axis=None)
 """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])
+
+
+def test_public_names_load_only_when_used():
+    script = """
+import sys
+import rigid_client, rigid_client.files
+from rigid_client import RigidError
+assert not {"httpx", "pydantic"} & set(sys.modules)
+from rigid_client import *
+assert set(rigid_client.__all__) <= set(globals()) & set(dir(rigid_client))
+assert not hasattr(rigid_client, "Session")
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])

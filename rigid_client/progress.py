@@ -1,0 +1,48 @@
+"""Progress bars. They appear once the work proves slow, and leave no trace."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from tqdm import tqdm
+
+_DELAY_SECONDS = 0.2
+_LARGE_BYTES = 2**23
+_LAYOUT = "{desc:<28.28} {percentage:3.0f}%|{bar}| {elapsed}"
+
+
+@contextmanager
+def stage_bar(shown: bool, delay: float = _DELAY_SECONDS) -> Iterator[Callable[[str, float], None]]:
+    """Gives a function that takes the stage and the share of the work that is done."""
+    if not shown:
+        yield lambda stage, fraction: None
+        return
+    with _bar(total=1.0, bar_format=_LAYOUT, delay=delay) as bar:
+
+        def show(stage: str, fraction: float) -> None:
+            stage = stage if stage.isprintable() else "working"
+            bar.n = min(fraction, 1.0)
+            bar.set_description_str(stage, refresh=not delay and stage != bar.desc)
+            bar.update(0)
+
+        yield show
+
+
+@contextmanager
+def upload_bar(shown: bool, size: int) -> Iterator[Callable[[int], object]]:
+    """Gives a function that takes the size of each chunk sent."""
+    if not shown or size < _LARGE_BYTES:
+        yield lambda sent: None
+        return
+    with _bar(total=size, desc="uploading", unit="B", unit_scale=True) as bar:
+
+        def advance(sent: int) -> None:
+            bar.update(sent)
+            if bar.n >= size:
+                bar.set_description_str("reading")
+
+        yield advance
+
+
+def _bar(**options: Any) -> "tqdm[Any]":
+    return tqdm(leave=False, miniters=0, dynamic_ncols=True, **options)
