@@ -16,9 +16,15 @@ from app.auth.scopes import Scope
 from app.console import formats
 from app.console.charts import gap_path
 from app.errors import Problem
+from app.errors.failures import as_problem
 from app.tables.names import counted
+from rigid_engine.errors import EngineError
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
+
+# What the service or the engine says to input that it cannot use. A form shows it, and stays.
+Refusal = Problem | EngineError
+REFUSALS = (Problem, EngineError)
 
 FOLDER = Path(__file__).parent
 HEADERS = {
@@ -50,9 +56,10 @@ class Pages:
 
 
 def render(
-    request: Request, template: str, problem: Problem | None = None, **values: Any
+    request: Request, template: str, refusal: Refusal | None = None, **values: Any
 ) -> Response:
-    """A page. With `problem`, it shows the refusal and has its status."""
+    """A page. With a `refusal`, it shows that and has its status."""
+    problem = as_problem(refusal) if refusal else None
     caller = caller_of(request)
     html = _templates.get_template(template).render(
         request=request,

@@ -6,11 +6,10 @@ from typing import get_args
 from fastapi import Request, Response
 
 from app.console.forms import Form, FormDep, options_form, read_options
-from app.console.pages import Pages, redirect, render
+from app.console.pages import REFUSALS, Pages, Refusal, redirect, render
 from app.context import Context
 from app.datasets import service
 from app.datasets.uploads import run_upload
-from app.errors import Problem
 from app.errors.notices import Notice
 from app.http.routing import ContextDep
 from app.tables.schemas import ColumnType, ReadOptions
@@ -58,13 +57,13 @@ async def apply_remedy(request: Request, context: ContextDep, id: str, form: For
 def _reread(request: Request, context: Context, id: str, form: Form) -> Response:
     try:
         dataset = service.reread_dataset(context, id, read_options(form))
-    except Problem as problem:
+    except REFUSALS as problem:
         return _page(request, context, id, form, problem)
     return redirect(f"/datasets/{dataset.id}")
 
 
 def _page(
-    request: Request, context: Context, id: str, form: Form, problem: Problem | None = None
+    request: Request, context: Context, id: str, form: Form, problem: Refusal | None = None
 ) -> Response:
     dataset = service.get_dataset(context, id)
     # A type set for a column that has no select of its own would be lost without a word.

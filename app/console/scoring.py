@@ -3,13 +3,12 @@
 from fastapi import Request, Response
 
 from app.console.forms import Form, FormDep, filled_in, validated
-from app.console.pages import Pages, may, redirect, render
+from app.console.pages import REFUSALS, Pages, Refusal, may, redirect, render
 from app.console.trying import LEVELS
 from app.context import Context
 from app.datasets.schemas import Dataset
 from app.datasets.service import list_datasets
 from app.db.resources import PageQuery
-from app.errors import Problem
 from app.http.routing import ContextDep
 from app.jobs.schemas import ScoreRequest
 from app.jobs.service import submit_scoring
@@ -38,7 +37,7 @@ def use_dataset(request: Request, context: ContextDep, ref: str, form: FormDep) 
             evaluation = evaluate(context, ref, validated(EvaluateRequest, chosen))
             return _page(request, context, ref, form, evaluation=evaluation)
         job = submit_scoring(context, ref, validated(ScoreRequest, chosen))
-    except Problem as problem:
+    except REFUSALS as problem:
         return _page(request, context, ref, form, problem)
     return redirect(f"/jobs/{job.id}")
 
@@ -48,7 +47,7 @@ def _page(
     context: Context,
     ref: str,
     form: Form,
-    problem: Problem | None = None,
+    problem: Refusal | None = None,
     evaluation: Evaluation | None = None,
 ) -> Response:
     model = get_model(context, ref)

@@ -7,10 +7,10 @@ from fastapi import Request, Response
 
 from app.console.datasets import EXAMPLE_NAME
 from app.console.forms import Form, FormDep, filled_in, validated
-from app.console.pages import Pages, redirect, render
+from app.console.pages import REFUSALS, Pages, Refusal, redirect, render
 from app.datasets.schemas import Dataset
 from app.datasets.service import get_dataset
-from app.errors import InvalidInput, Problem
+from app.errors import InvalidInput
 from app.http.routing import ContextDep
 from app.jobs.schemas import TrainRequest
 from app.jobs.service import get_job, submit_training
@@ -44,13 +44,13 @@ def show_form(
 def train(request: Request, context: ContextDep, id: str, form: FormDep) -> Response:
     try:
         job = submit_training(context, _request_of(form, id))
-    except Problem as problem:
+    except REFUSALS as problem:
         return _page(request, get_dataset(context, id), form, problem)
     return redirect(f"/jobs/{job.id}")
 
 
 def _page(
-    request: Request, dataset: Dataset, form: Form, problem: Problem | None = None
+    request: Request, dataset: Dataset, form: Form, problem: Refusal | None = None
 ) -> Response:
     defaults, settings = FitParams(), filled_in(form, FitParams.model_fields)
     return render(

@@ -10,10 +10,9 @@ from app.console import snippets
 from app.console.charts import Axis
 from app.console.formats import number
 from app.console.forms import Form, FormDep
-from app.console.pages import Pages, render
+from app.console.pages import REFUSALS, Pages, Refusal, render
 from app.context import Context
-from app.errors import InvalidInput, Problem
-from app.errors.failures import as_problem
+from app.errors import InvalidInput
 from app.errors.notices import Notice
 from app.http.routing import ContextDep
 from app.models.service import get_model
@@ -23,7 +22,6 @@ from app.predictions.schemas import DEFAULT_LEVEL, PredictRequest, Row, RowPredi
 from app.tables.cells import BadCell
 from app.tables.encoding.features import Feature
 from app.tables.names import quoted
-from rigid_engine.errors import EngineError
 
 pages = Pages("/models/{ref}/try")
 
@@ -105,7 +103,7 @@ def _page(request: Request, context: Context, ref: str, form: Form) -> Response:
     )
     try:
         outcome = _predict(serving, _row_of(form, list(inputs.values())), level, blank)
-    except (Problem, EngineError) as error:
+    except REFUSALS as error:
         return show(_reworded(error), refused=getattr(error, "column", None))
     call = snippets.Call(
         url=str(request.base_url).rstrip("/"),
@@ -134,10 +132,10 @@ def _predict(model: ServingModel, row: Row, level: float, blank: RowPrediction) 
     return _Outcome(row, reply.level, reply.predictions[0], blank, reply.warnings)
 
 
-def _reworded(error: Exception) -> Problem | None:
+def _reworded(error: Refusal) -> Refusal:
     """A form has no row number to cite."""
     if not isinstance(error, BadCell):
-        return as_problem(error)
+        return error
     return InvalidInput(
         error.code,
         f"In {quoted(error.column)}, {quoted(error.value)} {error.reason}. "
