@@ -1,11 +1,18 @@
-"""What a caller may choose about a fit."""
+"""What a caller may choose about a fit.
+
+Each setting is declared here, once. A job's schema, the command's flags and the console's form are
+all built from `SETTINGS`.
+"""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Literal, get_args
+from typing import Any, Literal, TypeVar, get_args
 
 from rigid_engine.errors import EngineError
+
+Default = TypeVar("Default")
 
 CovarianceName = Literal["auto", "em", "pairwise", "banded", "sparse"]
 SolverName = Literal["admm", "admm-rows", "minibatch"]
@@ -19,68 +26,158 @@ MAX_SEED = 2**32 - 1
 
 
 @dataclass(frozen=True)
-class FitSettings:
-    """Settings of one fit, checked on construction.
+class Numbers:
+    """The numbers from `low` to `high`, or with `above_low`, all of those but `low` itself."""
+
+    low: float
+    high: float
+    whole: bool = False
+    above_low: bool = False
+
+    def __contains__(self, value: Any) -> bool:
+        is_kind = isinstance(value, Integral if self.whole else Real) and type(value) is not bool
+        low = math.nextafter(self.low, math.inf) if self.above_low else self.low
+        return is_kind and bool(low <= value <= self.high)
+
+    def __str__(self) -> str:
+        start = f"above {self.low:g} and up" if self.above_low else f"from {self.low:g}"
+        return f"a {'whole ' * self.whole}number {start} to {self.high:,.0f}"
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One setting: how it is presented, and the values that it takes.
 
     Attributes:
-        gamma: Half-width, in conditional standard deviations, of the region over which the
-            loss takes its worst case. "auto" chooses it by validation.
-        alpha: Ridge penalty on the standardised coefficients. "auto" chooses it by validation.
-        covariance: How the moments of the features are estimated.
-        solver: Which form of ADMM solves the problem. All reach the same optimum.
-        components: Number of linear models in the mixture, or "auto".
-        cv: Number of validation folds. 0 skips validation, and with it intervals and tuning.
-        tol: Relative duality gap at which the solver stops.
-        max_iter: Most solver iterations.
-        random_state: Seed of the folds and of every other random choice.
-        bootstrap: Number of draws behind the coefficients' intervals. 0 gives none.
+        label: A few words for a form.
+        description: What it does, in plain text.
+        words: The words that it takes.
+        numbers: The numbers that it takes.
+        switch: Whether it takes true and false.
     """
 
-    gamma: float | Literal["auto"] = "auto"
-    alpha: float | Literal["auto"] = "auto"
-    covariance: CovarianceName = "auto"
-    solver: SolverName = "admm"
-    components: int | Literal["auto"] = 1
-    cv: int = 5
-    tol: float = 1e-6
-    max_iter: int = 5000
-    random_state: int = 0
-    bootstrap: int = 0
+    default: Any
+    label: str
+    description: str
+    words: tuple[str, ...] = ()
+    numbers: Numbers | None = None
+    switch: bool = False
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """Every value as text, for a menu. Empty if it takes numbers."""
+        return () if self.numbers else (*self.words, *("true", "false") * self.switch)
+
+    @property
+    def expected(self) -> str:
+        """Its values, in words."""
+        if self.numbers:
+            return " or ".join([*(f'"{word}"' for word in self.words), str(self.numbers)])
+        return f"one of {', '.join(self.choices)}"
+
+    def accepts(self, value: Any) -> bool:
+        if isinstance(value, str):
+            return value in self.words
+        if self.switch:
+            # NumPy's booleans are no `bool`, and this module starts faster without NumPy.
+            return isinstance(value, bool) or getattr(value, "dtype", None) == "bool"
+        return self.numbers is not None and value in self.numbers
+
+    def parse(self, text: str) -> int | float | bool | str:
+        """The value that a flag or a form's field spells. `FitSettings` then checks it."""
+        if self.switch and text.lower() in ("true", "false"):
+            return text.lower() == "true"
+        for kind in (int, float):
+            with suppress(ValueError):
+                return kind(text)
+        return text
+
+    @staticmethod
+    def spell(value: object) -> str:
+        """The text that `parse` reads as this value."""
+        return str(value).lower()
+
+
+def _declare(default: Default, label: str, description: str, **values: Any) -> Default:
+    setting = Setting(default, label, description, **values)
+    return field(default=default, metadata={"setting": setting})
+
+
+_PENALTY = {"words": ("auto",), "numbers": Numbers(0, MAX_PENALTY)}
+
+
+@dataclass(frozen=True)
+class FitSettings:
+    """Settings of one fit, checked on construction. `SETTINGS` describes each."""
+
+    gamma: float | Literal["auto"] = _declare(
+        "auto",
+        "Robustness",
+        "How far a gap may lie from its expected value, in standard deviations. The fit guards "
+        "against the worst case within that. auto chooses by validation.",
+        **_PENALTY,
+    )
+    alpha: float | Literal["auto"] = _declare(
+        "auto",
+        "Ridge penalty",
+        "How much the standardised coefficients are shrunk. auto chooses by validation.",
+        **_PENALTY,
+    )
+    covariance: CovarianceName = _declare(
+        "auto",
+        "Covariance",
+        "How the features' covariance is estimated. banded and sparse suit very wide tables.",
+        words=get_args(CovarianceName),
+    )
+    solver: SolverName = _declare(
+        "admm",
+        "Solver",
+        "The form of ADMM. All reach the same optimum, and minibatch needs the least memory.",
+        words=get_args(SolverName),
+    )
+    components: int | Literal["auto"] = _declare(
+        1,
+        "Mixture size",
+        "1 is one linear model. More, or auto, fits a mixture of them that follows curves.",
+        words=("auto",),
+        numbers=Numbers(1, MAX_COMPONENTS, whole=True),
+    )
+    cv: int = _declare(
+        5,
+        "Validation folds",
+        "The number of validation folds, at least 2. With 0 nothing is tuned, and there are no "
+        "error figures or intervals.",
+        numbers=Numbers(0, MAX_FOLDS, whole=True),
+    )
+    tol: float = _declare(
+        1e-6,
+        "Tolerance",
+        "The relative duality gap at which the solver stops.",
+        numbers=Numbers(0, 1, above_low=True),
+    )
+    max_iter: int = _declare(
+        5000,
+        "Most iterations",
+        "The solver stops after this many iterations at the latest.",
+        numbers=Numbers(1, MAX_ITERATIONS, whole=True),
+    )
+    random_state: int = _declare(
+        0,
+        "Seed",
+        "The seed of every random choice. The same seed gives the same model.",
+        numbers=Numbers(0, MAX_SEED, whole=True),
+    )
+    bootstrap: int = _declare(
+        0,
+        "Bootstrap draws",
+        "Refits behind intervals for the shrunken coefficients. 200 is usual, and 0 gives none.",
+        numbers=Numbers(0, MAX_BOOTSTRAP_DRAWS, whole=True),
+    )
 
     def __post_init__(self) -> None:
-        for name in ("gamma", "alpha"):
-            value = getattr(self, name)
-            self._require(
-                name,
-                _is_auto(value) or _is_number(value, 0, MAX_PENALTY),
-                f'"auto" or a number from 0 to {MAX_PENALTY:,.0f}',
-            )
-        for name, names in (("covariance", CovarianceName), ("solver", SolverName)):
-            value, choices = getattr(self, name), get_args(names)
-            self._require(
-                name, isinstance(value, str) and value in choices, f"one of {', '.join(choices)}"
-            )
-        self._require(
-            "components",
-            _is_auto(self.components) or _is_whole(self.components, 1, MAX_COMPONENTS),
-            f'"auto" or a whole number from 1 to {MAX_COMPONENTS}',
-        )
-        self._require(
-            "cv",
-            _is_whole(self.cv, 0, MAX_FOLDS) and self.cv != 1,
-            f"0 (no validation) or a whole number from 2 to {MAX_FOLDS}",
-        )
-        self._require("tol", _is_number(self.tol, math.ulp(0), 1), "a number above 0 and up to 1")
-        for name, low, high in (
-            ("max_iter", 1, MAX_ITERATIONS),
-            ("random_state", 0, MAX_SEED),
-            ("bootstrap", 0, MAX_BOOTSTRAP_DRAWS),
-        ):
-            self._require(
-                name,
-                _is_whole(getattr(self, name), low, high),
-                f"a whole number from {low} to {high:,}",
-            )
+        for name, setting in SETTINGS.items():
+            self._require(name, setting.accepts(getattr(self, name)), setting.expected)
+        self._require("cv", self.cv != 1, "0 (no validation) or at least 2")
         self._require(
             "cv", self.cv > 0 or self.components != "auto", 'at least 2 when components is "auto"'
         )
@@ -97,13 +194,4 @@ class FitSettings:
             )
 
 
-def _is_auto(value: object) -> bool:
-    return isinstance(value, str) and value == "auto"
-
-
-def _is_number(value: object, low: float, high: float) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and low <= float(value) <= high
-
-
-def _is_whole(value: object, low: int, high: int) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high
+SETTINGS: dict[str, Setting] = {f.name: f.metadata["setting"] for f in fields(FitSettings)}

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.models import OptionInfo
 
 from app.cli import flags
-from rigid_engine.settings import CovarianceName, FitSettings, SolverName
+from app.cli.settings import parsed, with_settings
+from rigid_engine.settings import FitSettings
 
 _WITHOUT_SERVICE = "Or fit with no service: add `--output model.json`, and no --url or --name."
 _MIXTURE_HINT = (
@@ -19,16 +19,7 @@ _MIXTURE_HINT = (
 )
 
 
-def _setting(name: str, help: str, metavar: str | None = None) -> OptionInfo:
-    option: OptionInfo = typer.Option(
-        help=help,
-        metavar=metavar,
-        show_default=str(getattr(FitSettings, name)),
-        rich_help_panel="Fitting (the defaults suit most tables)",
-    )
-    return option
-
-
+@with_settings
 def fit(
     context: typer.Context,
     file: Annotated[Path, flags.table_argument("The table to learn from")],
@@ -74,39 +65,19 @@ def fit(
     keep_values: flags.KeepValues = None,
     types: flags.Types = None,
     day_first: flags.DayFirst = None,
-    gamma: Annotated[
-        str | None, _setting("gamma", "How hard to guard against unusual gaps.", "X|auto")
-    ] = None,
-    alpha: Annotated[str | None, _setting("alpha", "The ridge penalty.", "X|auto")] = None,
-    covariance: Annotated[
-        CovarianceName | None,
-        _setting("covariance", "auto, em, pairwise, banded or sparse.", "NAME"),
-    ] = None,
-    solver: Annotated[
-        SolverName | None, _setting("solver", "admm, admm-rows or minibatch.", "NAME")
-    ] = None,
-    components: Annotated[
-        str | None, _setting("components", "Linear models to blend. --mixture is auto.", "N|auto")
-    ] = None,
-    cv: Annotated[int | None, _setting("cv", "Validation folds; 0 for none.", "N")] = None,
-    tol: Annotated[float | None, _setting("tol", "The duality gap to stop at.", "X")] = None,
-    max_iter: Annotated[int | None, _setting("max_iter", "The most iterations.", "N")] = None,
-    random_state: Annotated[int | None, _setting("random_state", "The seed.", "N")] = None,
-    bootstrap: Annotated[
-        int | None, _setting("bootstrap", "Draws for the coefficients' intervals; try 200.", "N")
-    ] = None,
+    **settings: object,
 ) -> None:
     """Fit a model to a table, and say how good it is."""
     from app.cli.summary import show_model
     from app.cli.terminal import Screen, gathered_warnings, plain_errors
 
-    if mixture and components is not None:
+    params = parsed(settings)
+    if mixture and "components" in params:
         raise typer.BadParameter("give --mixture or --components, not both")
     if str(output) == "-":
         raise typer.BadParameter("name a file, such as model.json", param_hint="--output")
     reading = flags.given(context.params, flags.READING)
-    params: dict[str, Any] = {"components": "auto"} if mixture else {}
-    params |= {k: _number(v) for k, v in flags.given(context.params, flags.FITTING).items()}
+    params |= {"components": "auto"} if mixture else {}
     columns = None if not features else [c for row in csv.reader(features) for c in row if c]
     screen, source = Screen(), flags.table_source(file, output)
 
@@ -140,13 +111,3 @@ def fit(
     screen.command(" ".join([command, *flags.to_read_again(reading)]))
     if "components" not in params:
         screen.say(_MIXTURE_HINT)
-
-
-def _number(value: Any) -> Any:
-    """A flag that also takes a word, as the number it spells, if it does."""
-    for kind in (int, float) if isinstance(value, str) else ():
-        try:
-            return kind(value)
-        except ValueError:
-            continue
-    return value

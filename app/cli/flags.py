@@ -10,22 +10,16 @@ from typing import IO, Annotated, Any, Literal
 import typer
 from typer.models import ArgumentInfo, OptionInfo
 
+from rigid_engine.settings import SETTINGS
+
 _OF_THE_FILE = ("delimiter", "encoding", "header", "skip_rows", "skip_footer", "sheet")
 READING = (*_OF_THE_FILE, "decimal", "missing_values", "keep_values", "types", "day_first")
-FITTING = (
-    "gamma",
-    "alpha",
-    "covariance",
-    "solver",
-    "components",
-    "cv",
-    "tol",
-    "max_iter",
-    "random_state",
-    "bootstrap",
-)
-_SWITCHES = {"header": ("--header", "--no-header"), "day_first": ("--day-first", "--month-first")}
-_NAMES = "|".join((*READING, *FITTING, "features", "target", "level"))
+SWITCHES = {
+    "header": ("--header", "--no-header"),
+    "day_first": ("--day-first", "--month-first"),
+    **{name: (f"--{name}", f"--no-{name}") for name, s in SETTINGS.items() if s.switch},
+}
+_NAMES = "|".join((*READING, *SETTINGS, "features", "target", "level"))
 _MENTION = re.compile(f"`({_NAMES})(?:=([^`]*))?`")
 
 
@@ -50,7 +44,7 @@ Delimiter = Annotated[
 Decimal = Annotated[Literal[".", ","] | None, _reading("The decimal mark.")]
 Encoding = Annotated[str | None, _reading("The text encoding, such as cp1252.", metavar="NAME")]
 Header = Annotated[
-    bool | None, _reading("Whether the first row holds names.", "/".join(_SWITCHES["header"]))
+    bool | None, _reading("Whether the first row holds names.", "/".join(SWITCHES["header"]))
 ]
 SkipRows = Annotated[int | None, _reading("Rows above the table.", metavar="N")]
 SkipFooter = Annotated[int | None, _reading("Rows below the table.", metavar="N")]
@@ -68,7 +62,7 @@ Types = Annotated[
     _reading("numeric, categorical, datetime or text. Repeatable.", metavar="COLUMN:TYPE"),
 ]
 DayFirst = Annotated[
-    bool | None, _reading("How to read 01/02/2024.", "/".join(_SWITCHES["day_first"]))
+    bool | None, _reading("How to read 01/02/2024.", "/".join(SWITCHES["day_first"]))
 ]
 
 
@@ -110,7 +104,7 @@ def with_flags(message: str) -> str:
 
 
 def _flag(name: str, value: str | None) -> str:
-    if name in _SWITCHES and value in ("true", "false"):
-        return _SWITCHES[name][value == "false"]
+    if name in SWITCHES and value in ("true", "false"):
+        return SWITCHES[name][value == "false"]
     flag = f"--{name.replace('_', '-')}"
     return flag if value is None else f"{flag}={shlex.quote(value)}"

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import polars as pl
 import pytest
+from typer.main import get_command
 from typer.testing import CliRunner
 
 from app.cli import cli, flags
@@ -73,7 +74,8 @@ def on_a_terminal(line):
 
 def test_there_is_a_flag_for_every_option_and_setting():
     assert set(flags.READING) == ReadOptions.model_fields.keys()
-    assert set(flags.FITTING) == FitParams.model_fields.keys()
+    offered = {flag for option in get_command(cli).commands["fit"].params for flag in option.opts}
+    assert {f"--{name.replace('_', '-')}" for name in FitParams.model_fields} <= offered
 
 
 def test_the_summary_is_readable_and_its_next_command_works(place):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rigid_engine.errors import EngineError
-from rigid_engine.settings import FitSettings
+from rigid_engine.settings import SETTINGS, FitSettings
 
 BAD_VALUES = {
     "gamma": [-1, float("nan"), float("inf"), "large", None, True],
@@ -43,3 +43,15 @@ def test_an_error_keeps_its_code_between_processes():
     error = pickle.loads(pickle.dumps(EngineError("too_few_rows", "Add rows.")))
 
     assert (error.code, str(error)) == ("too_few_rows", "Add rows.")
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_a_setting_reads_back_what_it_spells(name):
+    setting = SETTINGS[name]
+
+    assert setting.parse(setting.spell(setting.default)) == getattr(FitSettings(), name)
+    assert all(setting.accepts(setting.parse(choice)) for choice in setting.choices)
+
+
+def test_every_setting_has_its_refusals_tested():
+    assert BAD_VALUES.keys() == SETTINGS.keys()
