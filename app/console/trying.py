@@ -17,8 +17,8 @@ from app.errors.notices import Notice
 from app.http.routing import ContextDep
 from app.models.service import get_model
 from app.models.serving import ServingModel
-from app.predictions.rows import predict_rows
 from app.predictions.schemas import DEFAULT_LEVEL, PredictRequest, Row, RowPrediction
+from app.predictions.service import predict_rows
 from app.tables.cells import BadCell
 from app.tables.encoding.features import Feature
 from app.tables.names import quoted

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from app.errors.notices import Notice
-from app.predictions.scorer import Scorer, unfilled_notice
+from app.predictions.core import Scorer, unfilled_notice
 from app.tables.cells import BadCell
 from app.tables.encoding import Encoded, Encoder
 from app.tables.encoding.encoder import count_rows

@@ -10,7 +10,7 @@ from app.jobs.schemas import ScoreRequest, TrainRequest
 from app.models.serving import StoredModel
 from app.models.summary import warnings_of
 from app.models.training import train
-from app.predictions.scoring import score_parquet
+from app.predictions.service import score_dataset
 from app.tables.limits import Limits
 
 # Takes the stage, and the share of the task that is done.
@@ -54,7 +54,7 @@ class Scoring:
     factor_cache_bytes: int
 
     def __call__(self, report: Report) -> list[Notice]:
-        return score_parquet(
+        return score_dataset(
             self.model.load(self.factor_cache_bytes),
             self.table,
             self.destination,
