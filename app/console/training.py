@@ -1,8 +1,5 @@
 """The form that starts a fit."""
 
-from contextlib import suppress
-from typing import get_args
-
 from fastapi import Request, Response
 
 from app.console.datasets import EXAMPLE_NAME
@@ -14,9 +11,8 @@ from app.errors import InvalidInput
 from app.http.routing import ContextDep
 from app.jobs.schemas import TrainRequest
 from app.jobs.service import get_job, submit_training
-from app.models.params import FitParams
 from app.models.service import get_model
-from rigid_engine.settings import CovarianceName, SolverName
+from rigid_engine.settings import SETTINGS
 
 pages = Pages("/datasets/{id}/train")
 
@@ -52,7 +48,6 @@ def train(request: Request, context: ContextDep, id: str, form: FormDep) -> Resp
 def _page(
     request: Request, dataset: Dataset, form: Form, problem: Refusal | None = None
 ) -> Response:
-    defaults, settings = FitParams(), filled_in(form, FitParams.model_fields)
     return render(
         request,
         "datasets/train.html",
@@ -60,10 +55,8 @@ def _page(
         dataset=dataset,
         form=form,
         features=set(form.getlist("features")),
-        defaults=defaults,
-        changed_settings=any(_typed(v) != getattr(defaults, k) for k, v in settings.items()),
-        covariances=get_args(CovarianceName),
-        solvers=get_args(SolverName),
+        settings=SETTINGS,
+        changed_settings=any(v != SETTINGS[k].default for k, v in _settings_of(form).items()),
     )
 
 
@@ -76,7 +69,8 @@ def _suggestion(dataset: Dataset) -> TrainRequest:
 
 def _form_of(training: TrainRequest, dataset: Dataset) -> Form:
     features = training.features or [c.name for c in dataset.columns if c.default_feature]
-    params = training.params.model_dump(exclude_defaults=True)
+    changed = training.params.model_dump(exclude_defaults=True)
+    params = {name: SETTINGS[name].spell(value) for name, value in changed.items()}
     kind = "single" if training.params.components == 1 else "mixture"
     if training.params.components == "auto":
         del params["components"]
@@ -89,7 +83,7 @@ def _request_of(form: Form, dataset_id: str) -> TrainRequest:
     features = [name for name in form.getlist("features") if name != target]
     if not features:
         raise InvalidInput("no_features", "Choose at least one column to predict from.")
-    params = {name: _typed(text) for name, text in filled_in(form, FitParams.model_fields).items()}
+    params = _settings_of(form)
     if form.get("kind") == "mixture":
         params.setdefault("components", "auto")
     else:
@@ -98,9 +92,5 @@ def _request_of(form: Form, dataset_id: str) -> TrainRequest:
     return validated(TrainRequest, fields | filled_in(form, ["name"]))
 
 
-def _typed(text: str) -> int | float | str:
-    """A form has only text, and the settings tell numbers from words such as "auto"."""
-    for kind in (int, float):
-        with suppress(ValueError):
-            return kind(text)
-    return text
+def _settings_of(form: Form) -> dict[str, object]:
+    return {name: SETTINGS[name].parse(text) for name, text in filled_in(form, SETTINGS).items()}
