@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from rigid_engine.fitting import fit
+from rigid_engine.intervals import calibrate
 from rigid_engine.layout import Column, Layout
 from rigid_engine.model import Fold
-from rigid_engine.prediction.intervals import calibrate
 from rigid_engine.predictor import Predictor
 from tests.support.gaussians import SHAPES, blank, calibrated, draw, random_model
 

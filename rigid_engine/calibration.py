@@ -1,0 +1,64 @@
+"""What validation taught a model about its own errors."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rigid_engine.arrays import FloatArray
+
+# On Gaussian data the distance has a standard deviation of about 0.7.
+LEAST_OUTLIER_DISTANCE = 5.0
+
+HalfWidth = Callable[[FloatArray], FloatArray]
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A table of interval half-widths, by level and by a row's predicted variance.
+
+    The default is that of a model fitted without validation, which supports no level.
+
+    Attributes:
+        n_rows: how many held-out rows the table rests on.
+        levels: (L,) increasing, from 0 to the highest level supported.
+        variances: (B,) increasing; the last is that of an empty row.
+        half_widths: (L, B) in the target's units, non-decreasing along both axes.
+        outlier_distance: a row whose `Prediction.distance` exceeds this is flagged.
+    """
+
+    n_rows: int = 0
+    levels: FloatArray = field(default_factory=lambda: np.zeros(1))
+    variances: FloatArray = field(default_factory=lambda: np.zeros(1))
+    half_widths: FloatArray = field(default_factory=lambda: np.zeros((1, 1)))
+    outlier_distance: float = LEAST_OUTLIER_DISTANCE
+
+    @property
+    def highest_level(self) -> float:
+        """n rows support levels up to n / (n + 1)."""
+        return self.n_rows / (self.n_rows + 1)
+
+    def shortfall(self, level: float) -> str | None:
+        """Why there is no interval at `level`, in words for the user; None if there is one."""
+        if level <= self.highest_level:
+            return None
+        if self.n_rows == 0:
+            return (
+                "This model was fitted without validation, so it gives no intervals. "
+                "Fit it again with cv of 2 or more."
+            )
+        supported = np.floor(self.highest_level * 1e6) / 1e6
+        return (
+            f"Too few rows for an interval at level {level}: the model was validated on "
+            f"{self.n_rows} rows, which support levels up to {supported:g}. "
+            "Ask for a lower level or train on more rows."
+        )
+
+    def half_widths_at(self, level: float) -> HalfWidth:
+        """The function from predicted variances to half-widths, at a supported level.
+
+        It interpolates squares, which are linear in the variance when errors are Gaussian.
+        """
+        knots = self.variances
+        squares = np.square([np.interp(level, self.levels, at) for at in self.half_widths.T])
+        return lambda variance: np.sqrt(np.interp(variance, knots, squares))
