@@ -7,6 +7,7 @@ import numpy as np
 
 from rigid_engine.arrays import FloatArray
 from rigid_engine.errors import EngineError
+from rigid_engine.fields import Fields
 from rigid_engine.layout import Column, Layout
 from rigid_engine.model import Component, Model
 from rigid_engine.prediction.calibration import Calibration
@@ -64,7 +65,7 @@ def to_export(model: Model) -> dict[str, Any]:
 
 def from_export(document: Mapping[str, Any]) -> Model:
     """Rebuild a model, checking all that a prediction relies on. Unknown keys are ignored."""
-    export = _Fields(document)
+    export = Fields(document)
     version = export.whole("format_version")
     if version != FORMAT_VERSION:
         raise EngineError(
@@ -106,80 +107,7 @@ def _linear_model(source: Model | Component) -> dict[str, Any]:
     }
 
 
-class _Fields:
-    """Typed access to one JSON object, with errors that give the path of the field."""
-
-    def __init__(self, fields: object, path: str = "") -> None:
-        if not isinstance(fields, Mapping):
-            subject = f"The export's {path.rstrip('.')}" if path else "An export"
-            raise EngineError("invalid_export", f"{subject} must be a JSON object.")
-        self._fields, self._path = fields, path
-
-    def require(self, key: str, holds: bool, rule: str) -> None:
-        if not holds:
-            raise EngineError(
-                "invalid_export",
-                f"The export's {self._path}{key} {rule}. Export the model again and use the "
-                "document unchanged.",
-            )
-
-    def _get(self, key: str) -> Any:
-        self.require(key, key in self._fields, "is missing")
-        return self._fields[key]
-
-    def _list(self, key: str) -> list[Any]:
-        self.require(key, isinstance(self._get(key), list), "must be a list")
-        return list(self._get(key))
-
-    def child(self, key: str) -> "_Fields":
-        return _Fields(self._get(key), f"{self._path}{key}.")
-
-    def children(self, key: str) -> list["_Fields"]:
-        return [_Fields(item, f"{self._path}{key}[{i}].") for i, item in enumerate(self._list(key))]
-
-    def text(self, key: str) -> str:
-        self.require(key, isinstance(self._get(key), str), "must be text")
-        return str(self._get(key))
-
-    def texts(self, key: str) -> tuple[str, ...]:
-        items = self._list(key)
-        self.require(key, all(isinstance(item, str) for item in items), "must be a list of text")
-        return tuple(items)
-
-    def flag(self, key: str) -> bool:
-        self.require(key, isinstance(self._get(key), bool), "must be true or false")
-        return bool(self._get(key))
-
-    def numbers(self, key: str) -> tuple[float, ...]:
-        return tuple(self.array(key, len(self._list(key))).tolist())
-
-    def whole(self, key: str) -> int:
-        value = self._get(key)
-        self.require(key, type(value) is int and 0 <= value < 2**53, "must be a whole number")
-        return int(value)
-
-    def number(self, key: str) -> float:
-        return float(self.array(key))
-
-    def array(self, key: str, *shape: int) -> FloatArray:
-        """Finite numbers of the given shape, in which −1 stands for any length but 0."""
-        cells = np.array(self._get(key), dtype=object)
-        fits = cells.ndim == len(shape) and all(
-            length == wanted or (wanted == -1 and length > 0)
-            for length, wanted in zip(cells.shape, shape, strict=True)
-        )
-        sizes = " by ".join("some" if length == -1 else str(length) for length in shape)
-        rule = f"must hold {sizes} finite numbers" if shape else "must be a finite number"
-        self.require(key, fits and set(map(type, cells.flat)) <= {int, float}, rule)
-        try:
-            numbers = cells.astype(np.float64)
-        except OverflowError:
-            numbers = np.array(np.inf)
-        self.require(key, bool(np.isfinite(numbers).all()), rule)
-        return numbers
-
-
-def _read_layout(export: _Fields) -> Layout:
+def _read_layout(export: Fields) -> Layout:
     columns = []
     for fields in export.children("columns"):
         column = Column(
@@ -200,7 +128,7 @@ def _read_layout(export: _Fields) -> Layout:
 
 
 def _read_component(
-    fields: _Fields, scale: FloatArray, target_scale: float, weight: float, member: int
+    fields: Fields, scale: FloatArray, target_scale: float, weight: float, member: int
 ) -> Component:
     n_terms = len(scale)
     component = Component(
@@ -234,7 +162,7 @@ def _read_component(
     return component
 
 
-def _read_calibration(fields: _Fields) -> Calibration:
+def _read_calibration(fields: Fields) -> Calibration:
     levels, variances = fields.array("levels", -1), fields.array("variances", -1)
     half_widths = fields.array("half_widths", len(levels), len(variances))
     for key, knots in (("levels", levels), ("variances", variances)):
@@ -254,7 +182,7 @@ def _read_calibration(fields: _Fields) -> Calibration:
     return calibration
 
 
-def _check_usable(export: _Fields, model: Model) -> None:
+def _check_usable(export: Fields, model: Model) -> None:
     try:
         with np.errstate(all="ignore"):
             usable = bool(np.abs(Stack.of(model).precisions).max() < _LARGEST_STANDARDISED)

@@ -81,9 +81,16 @@ class Predictor:
         return covariances + sum(array.nbytes for array in self._stack) + self._factors.nbytes
 
     def predict(
-        self, X: FloatArray, level: float | None = None, explain: bool = False
+        self,
+        X: FloatArray,
+        level: float | None = None,
+        explain: bool = False,
+        codes: FloatArray | None = None,
     ) -> Prediction:
-        """Predict (n, p) rows of terms, with NaN for a gap, and give intervals at `level`."""
+        """Predict (n, p) rows of terms, with NaN for a gap, and give intervals at `level`.
+
+        `codes` (n, c) tell apart the levels that share a term. A linear model has no use for them.
+        """
         X = np.asarray(X, dtype=np.float64)
         self._check(X, level)
         filled, results = np.empty(X.shape), np.empty((3, len(X)))
