@@ -2,11 +2,13 @@
 
 import lightgbm
 import numpy as np
+import pandas as pd
 from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.model_selection import KFold
 
-from benchmarks.accuracy.problems import Predict
+from benchmarks.accuracy.problems import FAILING_SHARE, Predict
 from benchmarks.accuracy.tuning import validation_splits
-from rigid_engine.arrays import FloatArray
+from rigid_engine.arrays import FloatArray, IntArray
 
 COMMON = {
     "objective": "regression",
@@ -33,14 +35,53 @@ def histogram_boosting(X: FloatArray, y: FloatArray) -> Predict:
 
 
 def tuned_lightgbm(X: FloatArray, y: FloatArray) -> Predict:
+    return _tuned(lightgbm.Dataset(X, y, params=COMMON, free_raw_data=False), validation_splits(X))
+
+
+def catboost_defaults(codes: FloatArray, y: FloatArray, categories: list[int]) -> Predict:
+    """CatBoost refuses NaN in a category, so there a gap is one more level."""
+    from catboost import CatBoostRegressor
+
+    def frame(rows: FloatArray) -> pd.DataFrame:
+        return pd.DataFrame(rows).fillna(dict.fromkeys(categories, -1)).astype(levels)
+
+    levels = dict.fromkeys(categories, int)
+    model = CatBoostRegressor(thread_count=1, verbose=False, allow_writing_files=False)
+    model.fit(frame(codes), y, cat_features=categories)
+    return lambda rows: model.predict(frame(rows), thread_count=1)
+
+
+def native_lightgbm(codes: FloatArray, y: FloatArray, categories: list[int]) -> Predict:
+    return _tuned(_with_categories(codes, y, categories), _five_folds(codes))
+
+
+def blanked_lightgbm(codes: FloatArray, y: FloatArray, categories: list[int]) -> Predict:
+    """Also trained on a copy of the rows with cells blanked. A copy stays in its row's fold."""
+    rng, n = np.random.default_rng(0), len(y)
+    lost = rng.random(codes.shape) < rng.uniform(0, 2 * FAILING_SHARE, (n, 1))
+    both = np.vstack([codes, np.where(lost, np.nan, codes)])
+    folds = [tuple(np.append(rows, rows + n) for rows in fold) for fold in _five_folds(codes)]
+    return _tuned(_with_categories(both, np.tile(y, 2), categories), folds)
+
+
+def _five_folds(codes: FloatArray) -> list[tuple[IntArray, IntArray]]:
+    return list(KFold(5, shuffle=True, random_state=0).split(codes))
+
+
+def _with_categories(codes: FloatArray, y: FloatArray, categories: list[int]) -> lightgbm.Dataset:
+    return lightgbm.Dataset(
+        codes, y, categorical_feature=categories, params=COMMON, free_raw_data=False
+    )
+
+
+def _tuned(data: lightgbm.Dataset, folds: list[tuple[IntArray, IntArray]]) -> Predict:
     """The size and number of trees are chosen by validation, then refitted on all rows."""
-    data = lightgbm.Dataset(X, y, params=COMMON, free_raw_data=False)
     curves = [
         lightgbm.cv(
             COMMON | trees,
             data,
             num_boost_round=1500,
-            folds=validation_splits(X),
+            folds=folds,
             callbacks=[lightgbm.early_stopping(30, verbose=False)],
         )["valid l2-mean"]
         for trees in TREES

@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import Path
 
 from benchmarks.accuracy import problems
-from benchmarks.accuracy.methods import LABELS, R_PACKAGES
+from benchmarks.accuracy.methods import CATEGORY_PEERS, LABELS, R_PACKAGES
 from benchmarks.accuracy.problems import Problem
 from rigid_engine.simulation import Mechanism
 
@@ -21,6 +21,9 @@ UCI_SETTINGS: dict[str, tuple[Mechanism, float]] = {
 }
 SMALL_ROWS, SMALL_TERMS = 2_000, 100
 QUICK_CELLS = 6_000
+NATURAL_DRAWS = 3
+NATURAL_METHODS = ("rigid", "mixture", *CATEGORY_PEERS)
+TABLE_METHODS = tuple(name for name in LABELS if name not in CATEGORY_PEERS)
 WIDE_METHODS = ("rigid", "paper", "mean", "indicators", "knn", "conditional", "cam", "joint", "rt")
 
 
@@ -46,11 +49,17 @@ class Series:
         return tuple(name for name in self.methods if early or name not in R_PACKAGES)
 
 
+def natural(data: Path) -> Iterator[Series]:
+    for path in _tables(data / "natural"):
+        build, quick = partial(problems.failing_inputs, path), _is_small(path)
+        yield Series("natural", path.stem, "own gaps", build, NATURAL_DRAWS, NATURAL_METHODS, quick)
+
+
 def uci(data: Path) -> Iterator[Series]:
     for path, (setting, (mechanism, rate)) in product(_tables(data / "uci"), UCI_SETTINGS.items()):
         draws = _draws(path, 8, 2) if mechanism == "mcar" else _draws(path, 2, 1)
         with_r = setting == "MCAR 50%" or (mechanism != "mcar" and _is_small(path))
-        methods = tuple(name for name in LABELS if with_r or name not in R_PACKAGES)
+        methods = tuple(name for name in TABLE_METHODS if with_r or name not in R_PACKAGES)
         build = partial(problems.masked_table, path, mechanism, rate)
         yield Series("uci", path.stem, setting, build, draws, methods, _is_quick(path))
 
@@ -65,7 +74,7 @@ def coverage(data: Path) -> Iterator[Series]:
 def gaps(data: Path) -> Iterator[Series]:
     for path in _tables(data / "gaps"):
         build, draws = partial(problems.own_gaps, path), _draws(path, 10, 3)
-        yield Series("gaps", path.stem, "own gaps", build, draws, tuple(LABELS), _is_quick(path))
+        yield Series("gaps", path.stem, "own gaps", build, draws, TABLE_METHODS, _is_quick(path))
 
 
 def stocks(data: Path) -> Iterator[Series]:
@@ -91,7 +100,9 @@ def sparse(data: Path | None) -> Iterator[Series]:
         yield Series("sparse", dataset, setting, build, 3 if p == 100 else 1, methods, quick)
 
 
-EXPERIMENTS = {plan.__name__: plan for plan in (uci, coverage, gaps, stocks, noise, sparse)}
+EXPERIMENTS = {
+    plan.__name__: plan for plan in (natural, uci, coverage, gaps, stocks, noise, sparse)
+}
 
 
 def _tables(folder: Path) -> list[Path]:

@@ -15,7 +15,9 @@ from rigid_engine.arrays import FloatArray, IntArray
 # Pseudo-rows of an identity covariance, strongest first so that each fit starts from the last.
 PRIORS = (300.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.3, 0.1)
 TOLERANCE = 1e-4
-WIDE_COLUMNS, WIDE_ITERATIONS, NARROW_ITERATIONS = 200, 12, 100
+# Only a guard against an endless run: EM stops on the tolerance.
+MOST_ROUNDS = 2000
+WIDE_COLUMNS = 200
 
 
 @dataclass(frozen=True)
@@ -50,19 +52,37 @@ def cam(X: FloatArray, y: FloatArray) -> Predict:
 
 
 def em(table: FloatArray, prior: float, start: Gaussian | None = None) -> Gaussian:
+    """EM to convergence, sped up by the squared extrapolation of Varadhan and Roland."""
     n, p = table.shape
-    fitted = start or Gaussian(np.zeros(p), np.eye(p))
     groups = _by_pattern(table)
-    for _ in range(WIDE_ITERATIONS if p > WIDE_COLUMNS else NARROW_ITERATIONS):
-        filled, spread = _expect(table - fitted.mean, np.linalg.inv(fitted.covariance), *groups)
+
+    def step(point: FloatArray) -> FloatArray:
+        filled, spread = _expect(table - point[0], np.linalg.inv(point[1:]), *groups)
         shift = filled.mean(axis=0)
         scatter = filled.T @ filled - n * np.outer(shift, shift) + spread
-        covariance = (scatter + prior * np.eye(p)) / (n + prior)
-        change = np.abs(covariance - fitted.covariance).max()
-        fitted = Gaussian(fitted.mean + shift, covariance)
-        if change < TOLERANCE:
-            break
-    return fitted
+        return np.vstack([point[0] + shift, (scatter + prior * np.eye(p)) / (n + prior)])
+
+    start = start or Gaussian(np.zeros(p), np.eye(p))
+    point = step(np.vstack([start.mean, start.covariance]))
+    for _ in range(MOST_ROUNDS):
+        once = step(point)
+        if np.abs(once - point).max() < TOLERANCE:
+            return Gaussian(once[0], once[1:])
+        point = step(_extrapolated(point, once, step(once)))
+    raise RuntimeError(f"EM did not converge in {MOST_ROUNDS} rounds.")
+
+
+def _extrapolated(point: FloatArray, once: FloatArray, twice: FloatArray) -> FloatArray:
+    """Beyond two steps of EM, as far as the covariance stays positive definite."""
+    speed, bend = once - point, twice - 2 * once + point
+    reach = np.linalg.norm(speed) / max(np.linalg.norm(bend), 1e-300)
+    while reach > 1:
+        leap = point + 2 * reach * speed + reach**2 * bend
+        leap[1:] = (leap[1:] + leap[1:].T) / 2
+        if np.linalg.eigvalsh(leap[1:])[0] > 0:
+            return leap
+        reach /= 2
+    return twice
 
 
 _last_fit: dict[str, Gaussian] = {}

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.accuracy import boosting, gaussian, imputers, mu_selector, r_imputers
 from benchmarks.accuracy.problems import Problem
-from benchmarks.accuracy.tuning import Peer, on_standard_scale
+from benchmarks.accuracy.tuning import Peer, on_codes, on_standard_scale
 from rigid_engine.arrays import FloatArray
 from rigid_engine.fitting import fit
 from rigid_engine.predictor import Predictor
@@ -33,6 +33,12 @@ PEERS: dict[str, Peer] = {
     "boosting": boosting.histogram_boosting,
     "lightgbm": boosting.tuned_lightgbm,
 }
+# These take a category as one column of codes, and the target as it is.
+CATEGORY_PEERS = {
+    "catboost": boosting.catboost_defaults,
+    "native": boosting.native_lightgbm,
+    "blanked": boosting.blanked_lightgbm,
+}
 TREES = ("boosting", "lightgbm")
 LINEAR_PEERS = tuple(name for name in PEERS if name not in TREES)
 LABELS = {
@@ -51,6 +57,9 @@ LABELS = {
     "amelia": "R Amelia + ridge",
     "boosting": "histogram boosting",
     "lightgbm": "tuned LightGBM",
+    "catboost": "CatBoost, defaults",
+    "native": "tuned LightGBM, native categories",
+    "blanked": "tuned LightGBM, with a blanked copy",
 }
 
 
@@ -69,7 +78,10 @@ def score(method: str, problem: Problem) -> dict[str, float]:
     """Figures named "TEST rmse", "TEST mae" and, for ours, "TEST coverage" and "cv_rmse"."""
     if method in OURS:
         return score_engine(OURS[method], problem)
-    predict = on_standard_scale(PEERS[method], problem.X, problem.y)
+    if method in CATEGORY_PEERS:
+        predict = on_codes(CATEGORY_PEERS[method], problem)
+    else:
+        predict = on_standard_scale(PEERS[method], problem.X, problem.y)
     figures: dict[str, float] = {}
     for test, (X, y) in problem.tests.items():
         figures |= _errors(test, predict(X) - y)

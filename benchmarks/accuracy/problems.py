@@ -14,6 +14,7 @@ from rigid_engine.simulation import Mechanism, fixed_pattern_sample, with_gaps
 
 MAX_ROWS = 10_000
 TEST_SHARE = 0.2
+FAILING_SHARE = 0.3
 SIMULATED_TEST_ROWS = 1_000
 COVERAGE_RATES = (0, 30, 60, 90)
 
@@ -46,7 +47,7 @@ def read_table(path: Path) -> tuple[FloatArray, FloatArray, Layout]:
         frame[name] = np.where(codes < 0, np.nan, codes)
         columns.append(Column(name, tuple(levels)))
     layout = Layout(columns)
-    return layout.expand(frame.to_numpy(np.float64)), (y - y.mean()) / y.std(), layout
+    return layout.expand(frame.to_numpy(np.float64)), y / y.std(), layout
 
 
 def masked_table(path: Path, mechanism: Mechanism, rate: float, seed: int) -> Problem:
@@ -74,6 +75,17 @@ def own_gaps(path: Path, seed: int) -> Problem:
     X, y, layout = read_table(path)
     train, test = _split(len(y), np.random.default_rng(seed))
     return Problem(X[train], y[train], {"partial": (X[test], y[test])}, layout)
+
+
+def failing_inputs(path: Path, seed: int) -> Problem:
+    """A table's own gaps. In the "failing" test rows, further cells are blanked at random."""
+    X, y, layout = read_table(path)
+    rng = np.random.default_rng(seed)
+    train, test = _split(len(y), rng)
+    lost = rng.random((len(test), len(layout.columns))) < FAILING_SHARE
+    failing = np.where(lost[:, layout.groups], np.nan, X[test])
+    tests = {"partial": (X[test], y[test]), "failing": (failing, y[test])}
+    return Problem(X[train], y[train], tests, layout)
 
 
 def stocks(path: Path, n: int, rate: float, feature_noise: float, seed: int) -> Problem:

@@ -58,7 +58,7 @@ def run(folder: Path, cases: Iterable[Case], methods: Collection[str]) -> None:
             if reason := obstacle(method, problem):
                 notes.add(f"Skipped {LABELS[method]}: {reason}.")
                 continue
-            start = time.perf_counter()
+            start = time.process_time()
             with (
                 threadpool_limits(1),
                 warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
@@ -66,7 +66,7 @@ def run(folder: Path, cases: Iterable[Case], methods: Collection[str]) -> None:
                 figures = score(method, problem)
             record = dict(zip(KEY, key(case, method), strict=True)) | figures
             with _file(folder, method).open("a", encoding="utf-8") as file:
-                file.write(_line(record | {"seconds": time.perf_counter() - start}))
+                file.write(_line(record | {"seconds": time.process_time() - start}))
     for note in sorted(notes):
         print(note, file=sys.stderr)
 

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import KFold
 
-from benchmarks.accuracy.problems import Predict
+from benchmarks.accuracy.problems import Predict, Problem
 from rigid_engine.arrays import FloatArray, IntArray
 
 Peer = Callable[[FloatArray, FloatArray], Predict]
@@ -25,6 +25,18 @@ def on_standard_scale(peer: Peer, X: FloatArray, y: FloatArray) -> Predict:
 
     predict = peer(standardise(X), (y - y.mean()) / y.std())
     return lambda rows: y.mean() + y.std() * predict(standardise(rows))
+
+
+def on_codes(peer: Callable[..., Predict], problem: Problem) -> Predict:
+    """Fit a peer on one column for each feature, and tell it which of them are categories."""
+    layout = problem.layout
+
+    def codes(rows: FloatArray) -> FloatArray:
+        return np.where(np.isnan(rows[:, layout.starts]), np.nan, layout.collapse(rows))
+
+    categories = [j for j, column in enumerate(layout.columns) if column.levels]
+    predict = peer(codes(problem.X), problem.y, categories)
+    return lambda rows: predict(codes(rows))
 
 
 def ridge(X: FloatArray, y: FloatArray) -> RidgeCV:
