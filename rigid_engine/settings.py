@@ -35,7 +35,8 @@ class Numbers:
     above_low: bool = False
 
     def __contains__(self, value: Any) -> bool:
-        is_kind = isinstance(value, Integral if self.whole else Real) and type(value) is not bool
+        kind: type = Integral if self.whole else Real
+        is_kind = isinstance(value, kind) and not isinstance(value, bool)
         low = math.nextafter(self.low, math.inf) if self.above_low else self.low
         return is_kind and bool(low <= value <= self.high)
 

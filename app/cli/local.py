@@ -20,8 +20,8 @@ from app.models.params import FitParams
 from app.models.schemas import ModelSummary
 from app.settings import read_settings
 from app.tables.schemas import ReadOptions
-from rigid_client._files import output_format, saving
-from rigid_client._progress import stage_bar
+from rigid_client.files import output_format, saving
+from rigid_client.progress import stage_bar
 
 Checked = TypeVar("Checked", bound=BaseModel)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from app.cli.terminal import Screen, figure, harmless
-from rigid_client._files import output_format
+from rigid_client.files import output_format
 
 _Number = float | str  # A CSV file's cells are read as text.
 
