@@ -1,19 +1,27 @@
 """The long-lived parts that service functions work with. Each process opens one."""
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from sqlalchemy import select
+from sqlalchemy.exc import DBAPIError
 
 from app.db.database import Database
 from app.db.migrate import migrate
 from app.db.orm import InstallationRow
-from app.jobs.queue import JobQueue
-from app.models.registry import Registry
+from app.db.queue import JobQueue
+from app.errors import Unavailable
 from app.settings import Settings
 from app.storage import Storage, open_storage
 from app.storage.scratch import Scratch
+
+if TYPE_CHECKING:
+    from app.models.registry import Registry
+
+Part = TypeVar("Part")
 
 
 @dataclass(frozen=True)
@@ -23,15 +31,56 @@ class Context:
     scratch: Scratch
     storage: Storage
     queue: JobQueue
-    registry: Registry
+    _parts: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
+    _making: threading.RLock = field(default_factory=threading.RLock, init=False, repr=False)
+
+    def shared(self, make: Callable[["Context"], Part]) -> Part:
+        """This context's one `make(context)`, made at first use.
+
+        The domains keep their long-lived objects here, so the context need not know of them.
+        """
+        if make not in self._parts:
+            with self._making:
+                if make not in self._parts:
+                    self._parts[make] = make(self)
+        part: Part = self._parts[make]
+        return part
+
+    @property
+    def registry(self) -> "Registry":
+        from app.models import registry
+
+        if hasattr(registry, "registry_of"):
+            return registry.registry_of(self)
+        return self.shared(_registry)
+
+
+def _registry(context: Context) -> "Registry":
+    from app.models.registry import Registry
+
+    return Registry(context.db, context.settings)
 
 
 @contextmanager
 def open_database(settings: Settings) -> Iterator[Database]:
-    """The database, migrated to this release."""
-    settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with closing(Database(settings.database)) as db:
-        migrate(db)
+    """The database, migrated to this release. What prevents that is put in plain words."""
+    with ExitStack() as stack:
+        try:
+            settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+            db = stack.enter_context(closing(Database(settings.database)))
+            migrate(db)
+        except DBAPIError as error:
+            cause = str(error.orig).strip().partition("\n")[0]
+            raise Unavailable(
+                "database_unavailable",
+                f"Cannot use the database at {settings.database_address}: {cause}",
+            ) from None
+        except OSError as error:
+            raise Unavailable(
+                "data_dir_unusable",
+                f"Cannot write to {error.filename or settings.data_dir}: {error.strerror}. "
+                "Set RIGID_DATA_DIR to a folder that this user can write to.",
+            ) from None
         yield db
 
 
@@ -43,4 +92,4 @@ def open_context(settings: Settings) -> Iterator[Context]:
         scratch = Scratch(settings.data_dir / "scratch")
         storage_url = settings.storage_url or str(settings.data_dir / "files")
         storage = open_storage(storage_url, installation_id, scratch)
-        yield Context(settings, db, scratch, storage, queue, Registry(db, settings))
+        yield Context(settings, db, scratch, storage, queue)

@@ -102,6 +102,14 @@ class Settings(BaseSettings, Limits):
             return URL.create("sqlite", database=str(self.data_dir / "rigid.db"))
         return _parse_database_url(self.database_url.get_secret_value())
 
+    @property
+    def database_address(self) -> str:
+        """Safe to show: the query, like the password, can hold a secret."""
+        url = self.database
+        if url.get_backend_name() == "sqlite":
+            return str(url.database)
+        return url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
+
 
 def read_settings() -> Settings:
     """From the environment, with any fault put in plain words."""

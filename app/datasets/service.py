@@ -2,12 +2,13 @@
 
 import hashlib
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from sqlalchemy.exc import IntegrityError
 
 from app.context import Context
+from app.datasets.opened import OpenDataset
 from app.datasets.orm import DatasetRow, original_key, table_key
 from app.datasets.preparation import prepare
 from app.datasets.schemas import Dataset
@@ -69,10 +70,18 @@ def reread_dataset(
         return create_dataset(context, path, name or source.name, options, idempotency_key)
 
 
-def open_table(context: Context, dataset_id: str) -> AbstractContextManager[Path]:
+@contextmanager
+def open_dataset(context: Context, dataset_id: str) -> Iterator[OpenDataset]:
+    dataset = get_dataset(context, dataset_id)  # Only a real id may become part of a path.
+    with _local_copy(context, dataset_id, table_key(dataset_id)) as path:
+        yield OpenDataset(dataset, path)
+
+
+@contextmanager
+def open_table(context: Context, dataset_id: str) -> Iterator[Path]:
     """A local path of the dataset's Parquet file."""
-    get_dataset(context, dataset_id)  # Only a real id may become part of a path.
-    return _local_copy(context, dataset_id, table_key(dataset_id))
+    with open_dataset(context, dataset_id) as opened:
+        yield opened.path
 
 
 def get_dataset(context: Context, dataset_id: str) -> Dataset:

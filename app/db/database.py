@@ -7,15 +7,10 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from sqlalchemy import URL, Engine, create_engine, event, func, select, text
-from sqlalchemy.exc import InterfaceError, OperationalError
-from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 from sqlalchemy.orm import Session
 
 if TYPE_CHECKING:
     import psycopg
-
-# The database is down, busy or full: the same statement may well work later.
-UNAVAILABLE = (OperationalError, InterfaceError, PoolTimeoutError)
 
 _SQLITE_BUSY_SECONDS = 30
 # Without these, a connection to a host that has vanished hangs for a quarter of an hour.

@@ -1,11 +1,10 @@
 """The refusals that come before a job is queued."""
 
-import polars as pl
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session
 
 from app.context import Context
-from app.datasets.service import get_dataset, open_table
+from app.datasets.service import open_dataset
 from app.errors import TooBusy, TooLarge
 from app.jobs.orm import JobRow
 from app.jobs.schemas import TrainRequest
@@ -21,10 +20,10 @@ _BYTES_A_NUMBER, _BYTES_A_WRITTEN_NUMBER = 8, 22
 def check_training(context: Context, request: TrainRequest) -> None:
     """Refuse a table that cannot be fitted, or not within a job's memory."""
     settings = context.settings
-    dataset = get_dataset(context, request.dataset_id)
-    with open_table(context, dataset.id) as path:
+    with open_dataset(context, request.dataset_id) as opened:
+        dataset = opened.dataset
         plan = plan_training(
-            pl.scan_parquet(path, glob=False),
+            opened.scan(),
             dataset.columns,
             dataset.reading.columns,
             request.target,

@@ -1,5 +1,6 @@
 """What the probes and the metrics ask of the database, without ever waiting long for it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from prometheus_client import ProcessCollector, generate_latest
@@ -7,27 +8,35 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from sqlalchemy import select
 
 from app.context import Context
-from app.db.database import UNAVAILABLE
 from app.db.orm import InstallationRow
 from app.errors import Unavailable
+from app.errors.failures import DATABASE_ERRORS
 from app.http.shared_query import SharedQuery
-from app.monitoring.job_metrics import JobMetrics
 from app.monitoring.metrics import RequestMetrics
 
 
 class Monitor:
-    def __init__(self, context: Context, requests: RequestMetrics) -> None:
+    def __init__(
+        self,
+        context: Context,
+        requests: RequestMetrics,
+        read_jobs: Callable[[], list[Metric]] | None = None,
+    ) -> None:
+        if read_jobs is None:
+            from app.jobs.metrics import JobMetrics
+
+            read_jobs = JobMetrics(context).read
         self._context = context
         self._requests = requests
         self._process = ProcessCollector(registry=None)
-        self._read_jobs = SharedQuery(JobMetrics(context).read)
+        self._read_jobs = SharedQuery(read_jobs)
         self.check_database = SharedQuery(self._ping)
 
     async def metrics(self) -> bytes:
         """In Prometheus's text format. With the database down, what the process itself knows."""
         try:
             jobs = await self._read_jobs()
-        except (Unavailable, *UNAVAILABLE):
+        except (Unavailable, *DATABASE_ERRORS):
             jobs = []
         up = GaugeMetricFamily("rigid_database_up", "1 if the database answered.", int(bool(jobs)))
         return generate_latest(

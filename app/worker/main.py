@@ -8,18 +8,19 @@ import socket
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import NoReturn
 
 from dbos import DBOS, DBOSPortableJSONSerializer
 
 from app.context import Context, open_context
-from app.db.database import UNAVAILABLE
-from app.jobs import queue
+from app.db import queue
+from app.errors.failures import DATABASE_ERRORS
+from app.processes.forks import ForkServer
 from app.processes.periodic import repeating
 from app.settings import Settings
 from app.worker import heartbeats
-from app.worker.child import start_fork_server
+from app.worker.preload import preload
 from app.worker.recovery import Recovery
 from app.worker.runner import Computed, Runner, Stopping
 from app.worker.sweeper import sweep
@@ -36,12 +37,12 @@ def run_worker(settings: Settings, supervised_as: str | None = None) -> NoReturn
     stopping, running = threading.Event(), set[str]()
     if supervised_as is not None:
         threading.Thread(target=_stop_with_supervisor, daemon=True).start()
-    with open_context(settings) as context:
-        start_fork_server()
+    with open_context(settings) as context, closing(ForkServer(preload)) as forks:
+        forks.start()  # On a fresh install, this compiles the kernels.
         for signal_number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(signal_number, lambda *_: stopping.set())
         heartbeats.beat(context.db, worker_id)
-        _launch_dbos(context, worker_id, Runner(context, stopping), running)
+        _launch_dbos(context, worker_id, Runner(context, forks, stopping), running)
         logger.info("worker ready", extra={"worker_id": worker_id})
         beat_seconds = min(settings.worker_timeout_seconds / 10, 2)
         with (
@@ -55,7 +56,7 @@ def run_worker(settings: Settings, supervised_as: str | None = None) -> NoReturn
             while running and time.monotonic() < deadline:
                 time.sleep(0.02)
         DBOS.destroy()
-        with suppress(*UNAVAILABLE):
+        with suppress(*DATABASE_ERRORS):
             heartbeats.retire(context.db, worker_id)
         logger.info("worker stopped", extra={"worker_id": worker_id})
     os._exit(0)  # A normal exit would wait for the thread of a job that was handed back.

@@ -7,9 +7,9 @@ from collections.abc import Set
 from dbos import DBOS, WorkflowStatus
 
 from app.context import Context
+from app.db.queue import WORKFLOW
 from app.errors import Problem
 from app.jobs import state
-from app.jobs.queue import WORKFLOW
 from app.worker import heartbeats
 
 logger = logging.getLogger(__name__)

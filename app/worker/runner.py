@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any, TypedDict, TypeVar
 
 from app.context import Context
-from app.datasets.service import get_dataset, open_table
-from app.db.database import UNAVAILABLE
+from app.datasets.opened import OpenDataset
+from app.datasets.service import open_dataset
 from app.errors import Problem
-from app.errors.failures import as_problem
+from app.errors.failures import DATABASE_ERRORS, as_problem
 from app.errors.notices import Notice
 from app.jobs import state
 from app.jobs.orm import JobRow
@@ -24,8 +24,10 @@ from app.jobs.schemas import ScoreRequest, TrainRequest
 from app.models.bundle import Bundle
 from app.models.catalog import add_model, changing_catalog, prepare_model
 from app.models.serving import read_stored_model
-from app.tables.limits import Limits
-from app.worker.child import ChildBug, ChildDied, run_in_child
+from app.processes.child import ChildDied
+from app.processes.forks import ForkServer
+from app.processes.inside import ChildBug
+from app.worker.child import run_in_child
 from app.worker.tasks import Report, Scoring, Task, Training
 
 logger = logging.getLogger(__name__)
@@ -52,7 +54,8 @@ class _Superseded(Exception):
 
 
 class Runner:
-    def __init__(self, context: Context, stopping: threading.Event) -> None:
+    def __init__(self, context: Context, forks: ForkServer, stopping: threading.Event) -> None:
+        self._forks = forks
         self._context = context
         self._stopping = stopping
 
@@ -70,7 +73,7 @@ class Runner:
         except _Superseded:
             logger.info("job cancelled or taken over", extra={"job_id": job_id})
         except Stopping:
-            with suppress(*UNAVAILABLE):
+            with suppress(*DATABASE_ERRORS):
                 attempt.hand_back()
             raise
         except Exception as error:
@@ -92,11 +95,11 @@ class Runner:
         def report(stage: str, fraction: float) -> None:
             if self._stopping.is_set():
                 raise Stopping
-            with suppress(*UNAVAILABLE):  # The work goes on while the database restarts.
+            with suppress(*DATABASE_ERRORS):  # The work goes on while the database restarts.
                 if not attempt.report(stage, _COMPUTED * fraction):
                     raise _Superseded
 
-        with open_table(context, job.dataset_id) as table, context.scratch.folder() as folder:
+        with open_dataset(context, job.dataset_id) as table, context.scratch.folder() as folder:
             warnings = self._run(self._task(job, table, folder / "output"), report)
             with suppress(Stopping):  # So near the end, finishing beats starting again.
                 report("storing", 1.0)
@@ -104,31 +107,31 @@ class Runner:
             context.storage.put(key, folder / "output")
         return Computed(kind=job.kind, key=key, warnings=[w.model_dump() for w in warnings])
 
-    def _task(self, job: JobRow, table: Path, destination: Path) -> Task:
+    def _task(self, job: JobRow, table: OpenDataset, destination: Path) -> Task:
         context, settings = self._context, self._context.settings
         if job.kind == "train":
             return Training(
-                table,
+                table.path,
                 destination,
-                get_dataset(context, job.dataset_id),
+                table.dataset,
                 TrainRequest.model_validate(job.request),
-                Limits.model_validate(settings.model_dump()),
+                settings.only_limits(),
                 settings.pattern_budget_bytes,
             )
         with context.db.read() as session:
             model = read_stored_model(session, str(job.model_id))
         request = ScoreRequest.model_validate(job.request)
-        return Scoring(table, destination, model, request, settings.factor_cache_bytes)
+        return Scoring(table.path, destination, model, request, settings.factor_cache_bytes)
 
     def _run(self, task: Task, report: Report) -> list[Notice]:
         """A child that dies gets a second chance: the first kill may not have been its fault."""
         try:
-            return run_in_child(task, self._context.settings, report)
+            return run_in_child(self._forks, task, self._context.settings, report)
         except ChildDied as death:
             logger.warning("the job's process died (%s); starting it again", death)
         report("starting", 0.0)
         try:
-            return run_in_child(task, self._context.settings, report)
+            return run_in_child(self._forks, task, self._context.settings, report)
         except ChildDied as death:
             raise Problem(
                 "process_died",
@@ -166,7 +169,7 @@ class Runner:
         if problem is not None:
             logger.warning("job failed", extra={**fields, "code": problem.code})
         elif isinstance(error, ChildBug):
-            logger.error("job failed: %s", error, extra=fields)
+            logger.error("job failed: %s", error.where, extra=fields)
         else:
             logger.error("job failed", exc_info=error, extra=fields)
         problem = problem or Problem(
@@ -177,7 +180,7 @@ class Runner:
     def _patiently(self, action: Callable[[], Result]) -> Result:
         """Wait out a database that is down or full, since not even a failure could be recorded."""
         while True:
-            with suppress(*UNAVAILABLE):
+            with suppress(*DATABASE_ERRORS):
                 return action()
             if self._stopping.is_set():
                 raise Stopping

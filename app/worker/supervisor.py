@@ -9,7 +9,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from app.db.database import UNAVAILABLE, Database
+from app.db.database import Database
+from app.errors.failures import DATABASE_ERRORS
 from app.worker import heartbeats
 
 logger = logging.getLogger(__name__)
@@ -39,7 +40,7 @@ def _supervise(db: Database, stop: threading.Event) -> None:
             ending = f"exit code {_run_worker(worker_id, stop)}"
         except OSError as error:
             ending = f"it could not be started: {error.strerror}"
-        with suppress(*UNAVAILABLE):
+        with suppress(*DATABASE_ERRORS):
             heartbeats.retire(db, worker_id)
         if stop.is_set():
             return

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from app.cli.startup import database_address
 from app.errors import InvalidInput
 from app.settings import Settings, read_settings
 
@@ -52,4 +51,4 @@ def test_secrets_do_not_show():
     url = "postgres://me:hunter2@host/rigid?sslpassword=hunter2"
     settings = Settings(database_url=url, api_key="hunter2")
     assert "hunter2" not in repr(settings)
-    assert database_address(settings) == "postgresql://me:***@host/rigid"
+    assert settings.database_address == "postgresql://me:***@host/rigid"

@@ -1,4 +1,4 @@
-"""The API's side of the DBOS queue."""
+"""The DBOS queue, whose tables lie beside ours: putting a job on it."""
 
 from dbos import DBOSClient, DBOSPortableJSONSerializer
 from sqlalchemy.orm import Session
