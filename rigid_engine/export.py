@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
+from rigid_engine.calibration import Calibration
 from rigid_engine.errors import EngineError
 from rigid_engine.fields import Fields
 from rigid_engine.layout import Column, Layout
 from rigid_engine.model import Component, Model
-from rigid_engine.prediction.calibration import Calibration
 from rigid_engine.prediction.inference import Stack
 
 FORMAT_VERSION = 1

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from rigid_engine.arrays import FloatArray, IntArray
+from rigid_engine.calibration import Calibration
 from rigid_engine.layout import Layout
-from rigid_engine.prediction.calibration import Calibration
 
 
 @dataclass(frozen=True, eq=False)

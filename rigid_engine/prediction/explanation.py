@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from rigid_engine.arrays import FloatArray, IntArray
+from rigid_engine.calibration import HalfWidth
 from rigid_engine.gaps.triangular import workspace
 from rigid_engine.model import Model
-from rigid_engine.prediction.calibration import HalfWidth
 from rigid_engine.prediction.factors import FactorStore
 from rigid_engine.prediction.inference import SHARE, VALUE, VARIANCE, Stack, condition
 
