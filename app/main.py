@@ -11,12 +11,14 @@ from app.auth.keyring import Keyring
 from app.auth.openapi import document_keys
 from app.auth.policy import API_ACCESS
 from app.console import site as console
-from app.context import open_context
+from app.context import Context, open_context
 from app.datasets import routes as datasets
 from app.http.openapi import add_schemas, amend_openapi
 from app.http.problems import ProblemDocument, install_problem_handlers
 from app.jobs import routes as jobs
+from app.jobs.metrics import JobMetrics
 from app.models import routes as models
+from app.models.registry import registry_of
 from app.monitoring import routes as monitoring
 from app.monitoring.metrics import RequestMetrics
 from app.monitoring.observer import Observer
@@ -36,21 +38,24 @@ Errors are RFC 9457 problem documents, with a stable `code` and a `detail` that 
 _SCRATCH_SWEEP_SECONDS = 300
 
 
-def create_app(settings: Settings | None = None, *, with_worker: bool = False) -> FastAPI:
+def create_app(
+    settings: Settings | None = None, *, with_worker: bool = False, opened: Context | None = None
+) -> FastAPI:
+    """`opened` is a context on these settings that the caller keeps open; else one is opened."""
     settings = settings or Settings()
     request_metrics = RequestMetrics()
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         with ExitStack() as stack:
-            context = app.state.context = stack.enter_context(open_context(settings))
+            context = app.state.context = opened or stack.enter_context(open_context(settings))
             keyring = app.state.keyring = Keyring(context.db, settings)
-            app.state.monitor = Monitor(context, request_metrics)
+            app.state.monitor = Monitor(context, request_metrics, JobMetrics(context).read)
             warm_prediction()  # Before the port opens, so that no request waits on the compiler.
             if with_worker:
                 stack.enter_context(supervised_worker(context.db))
             for chore, seconds, name in (
-                (context.registry.refresh, settings.refresh_seconds, "model refresh"),
+                (registry_of(context).refresh, settings.refresh_seconds, "model refresh"),
                 (keyring.refresh, settings.refresh_seconds, "key refresh"),
                 (context.scratch.sweep, _SCRATCH_SWEEP_SECONDS, "scratch sweep"),
             ):

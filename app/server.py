@@ -4,10 +4,11 @@ import logging
 import socket
 
 import uvicorn
+from fastapi import FastAPI
 
 from app.auth.keyring import Keyring
 from app.auth.origins import is_loopback
-from app.context import open_context
+from app.context import Context, open_context
 from app.errors import Forbidden, Unavailable
 from app.http.protocol import Protocol
 from app.main import create_app
@@ -32,9 +33,15 @@ class _Server(uvicorn.Server):
 
 
 def run_server(settings: Settings, host: str, port: int, *, with_worker: bool) -> None:
-    _check_access(settings, host, _bindable_addresses(host, port))
+    addresses = _bindable_addresses(host, port)
+    with open_context(settings) as context:
+        _check_access(context, host, addresses)
+        _serve(create_app(settings, with_worker=with_worker, opened=context), host, port)
+
+
+def _serve(app: FastAPI, host: str, port: int) -> None:
     config = uvicorn.Config(
-        create_app(settings, with_worker=with_worker),
+        app,
         host=host,
         port=port,
         lifespan="on",
@@ -72,12 +79,11 @@ def _bindable_addresses(host: str, port: int) -> list[str]:
     return [str(address[0]) for *_, address in found]
 
 
-def _check_access(settings: Settings, host: str, addresses: list[str]) -> None:
-    with open_context(settings) as context:
-        requires_key = Keyring(context.db, settings).requires_key
+def _check_access(context: Context, host: str, addresses: list[str]) -> None:
+    settings = context.settings
     if settings.api_key and len(settings.api_key.get_secret_value()) < _SHORTEST_GOOD_KEY:
         logger.warning("RIGID_API_KEY is short enough to guess; try `openssl rand -hex 32`")
-    if requires_key:
+    if Keyring(context.db, settings).requires_key:
         logger.info("requests need a key")
     elif settings.allow_open_access:
         logger.warning("there is no key and access is open: anyone who can connect is an admin")

@@ -12,6 +12,7 @@ from app.db.orm import InstallationRow
 from app.db.resources import new_id
 from app.models.bundle import Bundle
 from app.models.orm import ModelRow, NameRow, PatternRow
+from app.models.registry import registry_of
 from app.models.summary import summarise
 from rigid_engine.prediction.factors import PatternFactor, factor_patterns
 
@@ -23,7 +24,7 @@ def changing_catalog(context: Context) -> Iterator[Session]:
         yield session
         revision = InstallationRow.catalog_revision
         session.execute(update(InstallationRow).values({revision: revision + 1}))
-    context.registry.forget_refs()
+    registry_of(context).forget_refs()
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,12 @@ class NewModel:
     factors: list[PatternFactor]
 
 
-def prepare_model(bundle: Bundle, budget_bytes: int) -> NewModel:
+def prepare_model(bundle: Bundle, budget_bytes: int, packed: bytes | None = None) -> NewModel:
+    """`packed` is `bundle.pack()`, if that is at hand."""
     row = ModelRow(
         summary=summarise(bundle).model_dump(mode="json"),
         report=None if bundle.report is None else asdict(bundle.report),
-        export=bundle.pack(),
+        export=packed or bundle.pack(),
     )
     return NewModel(row, factor_patterns(bundle.model, bundle.patterns, budget_bytes))
 

@@ -5,19 +5,22 @@ from collections import OrderedDict
 
 from sqlalchemy import select
 
-from app.db.database import Database
+from app.context import Context
 from app.db.orm import InstallationRow
 from app.models.refs import resolve
 from app.models.serving import ServingModel, read_stored_model
-from app.settings import Settings
+
+
+def registry_of(context: Context) -> "Registry":
+    return context.shared(Registry)
 
 
 class Registry:
     """A model never changes, but what a ref means does: `refresh` notices when it may have."""
 
-    def __init__(self, db: Database, settings: Settings) -> None:
-        self._db = db
-        self._settings = settings
+    def __init__(self, context: Context) -> None:
+        self._db = context.db
+        self._settings = context.settings
         self._revision: int | None = None
         self._ids: dict[str, str] = {}  # ref -> id; replaced, not cleared, when it goes stale
         self._models: OrderedDict[str, ServingModel] = OrderedDict()  # least recently used first

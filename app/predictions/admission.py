@@ -13,6 +13,7 @@ from app.errors import TooLarge
 from app.http.bodies import read_body
 from app.http.direct import Body, parse_body
 from app.http.routing import context_of
+from app.models.registry import registry_of
 from app.models.serving import ServingModel
 
 # Within all three, a request holds the event loop for about a millisecond at most.
@@ -28,7 +29,7 @@ _ROW_CELLS = 8
 
 
 async def model_of(request: Request, ref: str) -> ServingModel:
-    registry = context_of(request).registry
+    registry = registry_of(context_of(request))
     return registry.cached(ref) or await run_in_threadpool(registry.load, ref)
 
 

@@ -95,7 +95,7 @@ def impute_rows(model: ServingModel, request: ImputeRequest) -> ImputeResponse:
 
 def score_dataset(
     model: ServingModel,
-    source: Path,
+    source: Path | pl.LazyFrame,
     destination: Path,
     *,
     output: OutputFormat,
@@ -103,7 +103,7 @@ def score_dataset(
     progress: Callable[[float], None],
 ) -> list[Notice]:
     """Write a prediction for each row of `source`, in memory that does not grow with the rows."""
-    table = pl.scan_parquet(source, glob=False)
+    table = pl.scan_parquet(source, glob=False) if isinstance(source, Path) else source
     others = model.encoder.match(table.collect_schema().names()).others
     table = _with_whole_numbers(table, others)
     scorer = TableScorer(model.encoder, model.predictor, table, level, progress)

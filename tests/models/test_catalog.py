@@ -6,6 +6,7 @@ import pytest
 from sqlalchemy import event, func, select
 
 from app.models.orm import PatternRow
+from app.models.registry import registry_of
 from tests.support.calls import linear_csv, ok, refusal, train_in_process, upload
 from tests.support.deployment import eventually
 
@@ -102,7 +103,7 @@ def test_a_loaded_model_predicts_with_no_query(make_api):
 @pytest.mark.one_backend
 def test_the_cache_of_models_keeps_to_its_budget(make_api, two_versions):
     api = make_api(model_cache_bytes=1, refresh_seconds=3600)
-    registry = api.app.state.context.registry
+    registry = registry_of(api.app.state.context)
     for ref, model in zip(("m:1", "m:2", "m:1"), [*two_versions, two_versions[0]], strict=True):
         assert answering(api, ref) == model["id"]
     assert registry.cached("m:1") is not None

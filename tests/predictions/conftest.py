@@ -2,6 +2,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 from app.main import create_app
+from app.models.registry import registry_of
 from app.settings import Settings
 from tests.support.calls import train_in_process
 from tests.support.houses import OPTIONS, houses
@@ -18,7 +19,7 @@ def shop(tmp_path_factory):
 
 @pytest.fixture
 def model(shop):
-    return shop.app.state.context.registry.load("houses")
+    return registry_of(shop.app.state.context).load("houses")
 
 
 @pytest.fixture

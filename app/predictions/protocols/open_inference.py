@@ -12,6 +12,7 @@ from app.errors import InvalidInput
 from app.http.direct import json_content, json_reply
 from app.http.routing import ModelRef, context_of
 from app.models.orm import ModelRow
+from app.models.registry import registry_of
 from app.models.serving import ServingModel
 from app.monitoring.routes import ready
 from app.predictions.admission import answer, model_of, read_json
@@ -80,7 +81,7 @@ async def infer_version(request: Request, name: _Name, version: _Version) -> Res
 def model_metadata(request: Request, ref: ModelRef) -> ModelMetadata:
     """The model's inputs and outputs, and the versions of its name."""
     context = context_of(request)
-    model = context.registry.load(ref)
+    model = registry_of(context).load(ref)
     named = select(ModelRow.version).where(ModelRow.name == (model.name or ""))
     with context.db.read() as session:
         versions = session.scalars(named.order_by(ModelRow.version)).all()
