@@ -15,6 +15,7 @@ from app.jobs import state
 from app.jobs.admission import check_queue, check_training
 from app.jobs.orm import ACTIVE, JobRow
 from app.jobs.schemas import Job, JobQuery, ScoreRequest, TrainRequest
+from app.models.registry import registry_of
 from app.models.service import get_model
 from app.predictions.schemas import OutputFormat
 
@@ -75,7 +76,7 @@ def get_job(context: Context, job_id: str) -> Job:
         job = _describe(fetch(session, JobRow, job_id))
     if job.status == "succeeded":
         # Whoever hears of the new version may predict by its name in the very next request.
-        context.registry.refresh()
+        registry_of(context).refresh()
     return job
 
 

@@ -14,6 +14,7 @@ from app.models.bundle import Bundle, unpacked_json
 from app.models.catalog import add_model, changing_catalog, prepare_model
 from app.models.orm import AliasRow, ModelRow, PatternRow
 from app.models.refs import resolve
+from app.models.registry import registry_of
 from app.models.schemas import Model, ModelQuery, Pattern, PatternQuery, Patterns
 from app.models.serving import read_export
 from rigid_engine.prediction.factors import missing_columns
@@ -43,7 +44,7 @@ def get_report(context: Context, ref: str) -> FitReport:
 
 
 def list_patterns(context: Context, ref: str, query: PatternQuery) -> Patterns:
-    model = context.registry.load(ref)
+    model = registry_of(context).load(ref)
     start = int(query.cursor or 0)
     of_model = PatternRow.model_id == model.id
     with context.db.read() as session:

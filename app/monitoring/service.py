@@ -17,15 +17,8 @@ from app.monitoring.metrics import RequestMetrics
 
 class Monitor:
     def __init__(
-        self,
-        context: Context,
-        requests: RequestMetrics,
-        read_jobs: Callable[[], list[Metric]] | None = None,
+        self, context: Context, requests: RequestMetrics, read_jobs: Callable[[], list[Metric]]
     ) -> None:
-        if read_jobs is None:
-            from app.jobs.metrics import JobMetrics
-
-            read_jobs = JobMetrics(context).read
         self._context = context
         self._requests = requests
         self._process = ProcessCollector(registry=None)

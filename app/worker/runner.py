@@ -121,7 +121,7 @@ class Runner:
         with context.db.read() as session:
             model = read_stored_model(session, str(job.model_id))
         request = ScoreRequest.model_validate(job.request)
-        return Scoring(table.path, destination, model, request, settings.factor_cache_bytes)
+        return Scoring(table, destination, model, request, settings.factor_cache_bytes)
 
     def _run(self, task: Task, report: Report) -> list[Notice]:
         """A child that dies gets a second chance: the first kill may not have been its fault."""
@@ -142,8 +142,8 @@ class Runner:
     def _store_model(self, job_id: str, computed: Computed) -> None:
         context, key = self._context, computed["key"]
         with context.storage.open(key) as file:
-            bundle = Bundle.unpack(file.read())
-        model = prepare_model(bundle, context.settings.pattern_budget_bytes)
+            packed = file.read()
+        model = prepare_model(Bundle.unpack(packed), context.settings.pattern_budget_bytes, packed)
         # The model appears and the job ends in one commit, so there is never a second model.
         with changing_catalog(context) as session:
             if job := state.lock_active(session, job_id):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from app.datasets.opened import OpenDataset
 from app.datasets.schemas import Dataset
 from app.errors.notices import Notice
 from app.jobs.schemas import ScoreRequest, TrainRequest
@@ -47,7 +48,7 @@ class Training:
 class Scoring:
     """Writes a prediction for each row of `table` to `destination`."""
 
-    table: Path
+    table: OpenDataset
     destination: Path
     model: StoredModel
     request: ScoreRequest
@@ -56,7 +57,7 @@ class Scoring:
     def __call__(self, report: Report) -> list[Notice]:
         return score_dataset(
             self.model.load(self.factor_cache_bytes),
-            self.table,
+            self.table.scan(),
             self.destination,
             output=self.request.output,
             level=self.request.level,
