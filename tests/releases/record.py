@@ -1,100 +1,35 @@
-"""Record what this release stores, for every later one to open: python -m tests.releases.record
+"""Record what this release stores and offers, for every later one: python -m tests.releases.record
 
-It writes a folder named after the version. A recorded folder is never changed.
+It writes a folder named after the version, and needs RIGID_TEST_POSTGRES_URL and pg_dump. What
+is already recorded there is never changed.
 """
 
-import json
-import re
-import shutil
-import sqlite3
-import tempfile
-from contextlib import closing
-from datetime import date, timedelta
+import sys
 from importlib.metadata import version
 from pathlib import Path
 
-import numpy as np
+from tests.releases.estimators import record_estimators
+from tests.releases.services import record_postgres, record_sqlite
+from tests.releases.surface import record_surface
+from tests.support.databases import POSTGRES_URL
 
-from tests.support.calls import finished, ok, submit, upload
-from tests.support.deployment import Deployment
-
-ROWS = [
-    {"size": "1,5", "kind": "oak", "day": "03/02/2024"},
-    {"size": -999, "kind": "yew"},
-    {"depth": 0.25, "day": "2024-03-01"},
-    {},
-]
-
-
-def table():
-    """Decimal commas, a sentinel, day-first dates, a rare level and gaps."""
-    rng = np.random.default_rng(0)
-    lines = ["id;size;depth;kind;day;y"]
-    for row in range(120):
-        size, depth = rng.normal(size=2)
-        kind = "yew" if row == 7 else rng.choice(["oak", "elm", "ash", ""])
-        y = 2 * size + 3 * abs(depth) + (kind == "oak") + 0.2 * rng.normal()
-        day = date(2024, 1, 1) + timedelta(days=int(rng.integers(90)))
-        size_cell = "-999" if row % 6 == 0 else f"{size:.2f}"
-        depth_cell = "" if row % 7 == 0 else f"{depth:.2f}"
-        lines.append(f"{row + 1};{size_cell};{depth_cell};{kind};{day:%d/%m/%Y};{y:.2f}")
-    return "\n".join(lines).replace(".", ",").encode()
-
-
-def fill(deployment, http):
-    """Store one of everything. Returns the routes to remember, and a job that is still queued."""
-    worker = deployment.worker()
-    dataset = upload(http, table(), missing_values="size:-999", name="trees")
-    settings = [{"bootstrap": 20}, {"components": 2}]
-    jobs = [finished(http, submit(http, dataset, name="trees", params=p))["id"] for p in settings]
-    ok(http.put("/v1/models/trees/aliases/live", json={"version": 1}))
-    scoring = ok(http.post("/v1/models/trees@live/score", json={"dataset_id": dataset}), 202)
-    jobs.append(finished(http, scoring["id"])["id"])
-    worker.stop()
-    routes = [f"/v1/datasets/{dataset}", f"/v1/datasets/{dataset}/profile"]
-    routes += [f"/v1/jobs/{job}" for job in jobs]
-    routes += [
-        f"/v1/models/{ref}{part}"
-        for ref in ("trees@live", "trees:2")
-        for part in ("", "/patterns", "/report")
-    ]
-    return routes, jobs[-1], submit(http, dataset, name="trees")
+# Each part, by the file that shows it to be recorded.
+PARTS = {
+    "estimators.json": record_estimators,
+    "surface.json": record_surface,
+    "expected.json": record_sqlite,
+    "postgres.json": record_postgres,
+}
 
 
 def record(destination):
-    destination.mkdir()
-    with tempfile.TemporaryDirectory() as folder, Deployment(folder) as deployment:
-        server = deployment.serve(worker=False)
-        http = server.http
-        routes, scored, queued = fill(deployment, http)
-        request = {"rows": ROWS, "explain": True}
-        expected = {
-            "replies": {route: ok(http.get(route)) for route in routes},
-            "request": request,
-            "predictions": {},
-            "scored": {"job": scored, "result": http.get(f"/v1/jobs/{scored}/result").text},
-            "queued": queued,
-        }
-        for number in (1, 2):
-            model = f"/v1/models/trees:{number}"
-            reply = ok(http.post(f"{model}/predict", json=request))
-            expected["predictions"][number] = reply["predictions"]
-            export = http.get(f"{model}/export").content
-            (destination / f"export-{number}.json").write_bytes(export)
-        created = deployment.run("keys", "create", "fixture", "--scope", "admin")
-        # It opens nothing but this fixture.
-        expected["key"] = re.search(r"rigid_\S{20,}", created.stdout).group()
-        server.stop()
-        archive(deployment.data_dir, Path(folder) / "copy", destination / "data")
-    (destination / "expected.json").write_text(json.dumps(expected) + "\n")
-
-
-def archive(data_dir, copy, destination):
-    shutil.copytree(data_dir / "files", copy / "files")
-    with closing(sqlite3.connect(data_dir / "rigid.db")) as database:
-        database.execute("VACUUM INTO ?", [str(copy / "rigid.db")])
-    shutil.make_archive(destination, "zip", copy)
+    destination.mkdir(exist_ok=True)
+    for name, record_part in PARTS.items():
+        if not (destination / name).exists():
+            record_part(destination)
 
 
 if __name__ == "__main__":
+    if not POSTGRES_URL:
+        sys.exit("Set RIGID_TEST_POSTGRES_URL to a server on which a database may be created.")
     record(Path(__file__).parent / version("rigid-regression"))
