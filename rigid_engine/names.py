@@ -1,4 +1,4 @@
-"""What makes two column names, or two levels of a category, the same."""
+"""What makes two column names, or two levels of a category, the same, and how to cite them."""
 
 import difflib
 import re
@@ -43,3 +43,20 @@ def closest(name: str, names: Iterable[str]) -> str | None:
     by_key = {name_key(other): other for other in names}
     matches = difflib.get_close_matches(name_key(name), by_key, n=1, cutoff=0.75)
     return by_key[matches[0]] if matches else None
+
+
+def quoted(text: str) -> str:
+    """A user's text, fit for a message: in quotes, on one line and cut short."""
+    shown = tidy(text[:200]).encode(errors="replace").decode()
+    return f"'{shown}'" if len(shown) <= 60 else f"'{shown[:57]}...'"
+
+
+def listed(texts: Iterable[str], most: int = 5) -> str:
+    """The first few of `texts`, quoted, and a count of the rest."""
+    items = list(texts)
+    shown = ", ".join(map(quoted, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def counted(n: int, noun: str) -> str:
+    return f"1 {noun}" if n == 1 else f"{n:,} {noun}s"

@@ -1,11 +1,5 @@
-"""The warning that datasets, models and predictions carry."""
+"""Moved to `rigid_engine.encoding.notices`."""
 
-from pydantic import BaseModel, Field
+from rigid_engine.encoding.notices import Notice
 
-
-class Notice(BaseModel):
-    """Something worth knowing that did not stop the work."""
-
-    code: str = Field(description="A stable name for the kind.", examples=["empty_column"])
-    message: str = Field(description="What was noticed, and what to do about it.")
-    columns: list[str] = Field(default=[], description="The columns it concerns.")
+__all__ = ["Notice"]

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from app.errors.notices import Notice
 from app.predictions.core import Scorer, unfilled_notice
-from app.tables.cells import BadCell
-from app.tables.encoding import Encoded, Encoder
-from app.tables.encoding.encoder import count_rows
-from app.tables.names import listed
+from rigid_engine.encoding.cells.parsing import BadCell
+from rigid_engine.encoding.encoder import Encoded, Encoder, count_rows
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.names import listed
 from rigid_engine.predictor import Prediction, Predictor
 
 PREDICTION_COLUMNS = ("prediction", "prediction_lower", "prediction_upper", "prediction_outlying")

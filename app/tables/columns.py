@@ -4,11 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 
 from app.errors import InvalidInput
-from app.errors.notices import Notice
-from app.tables.markers import is_usual_marker
-from app.tables.names import closest, listed, name_key, quoted, tidy
-from app.tables.numbers import any_number, parse_number
-from app.tables.schemas import ColumnFormat, DecimalMark, ReadOptions
+from app.tables.schemas import ReadOptions
+from rigid_engine.encoding.cells.markers import is_usual_marker
+from rigid_engine.encoding.cells.numbers import any_number, parse_number
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.encoding.schemas import ColumnFormat, DecimalMark
+from rigid_engine.names import closest, listed, name_key, quoted, tidy
 
 _LONGEST_NAME = 500
 

@@ -6,18 +6,16 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from app.errors.notices import Notice
-from app.tables.cells import Cells, convert
 from app.tables.grid import Grid, Order
-from app.tables.markers import is_usual_marker
-from app.tables.names import counted, listed, name_key
-from app.tables.schemas import ColumnFormat
 from app.tables.survey import Row, is_value
+from rigid_engine.encoding.cells.markers import is_usual_marker
+from rigid_engine.encoding.cells.parsing import Cells, convert
+from rigid_engine.encoding.columns.labels import TOTAL
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.encoding.schemas import ColumnFormat
+from rigid_engine.names import counted, listed, name_key
 
 _TAIL_ROWS = 40
-TOTAL = re.compile(
-    r"(grand |sub)?totals?|sum|gesamt|summe|totaa?le?|somme|suma|итого|合[计計]|합계"
-)
 _MEAN = re.compile(r"average|avg|mean|mittelwert|moyenne")
 _NOTE = re.compile(r"[#*`\x1a]|(source|notes?)\b|\(?\d+ rows?\b")
 

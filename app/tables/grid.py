@@ -7,10 +7,11 @@ from typing import NamedTuple
 import polars as pl
 
 from app.errors import InvalidInput
-from app.errors.notices import Notice
-from app.tables.cells import Cells
 from app.tables.limits import Limits
-from app.tables.schemas import ColumnFormat, DecimalMark, Reading, ReadOptions
+from app.tables.schemas import Reading, ReadOptions
+from rigid_engine.encoding.cells.parsing import Cells
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.encoding.schemas import ColumnFormat, DecimalMark
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from app.errors.notices import Notice
 from app.tables.grid import Order, empty
-from app.tables.names import counted, listed, name_key, quoted, tidy
 from app.tables.survey import JUDGED_COLUMNS, Row, Survey, is_value
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.names import counted, listed, name_key, quoted, tidy
 
 HEAD_ROWS = 200
 _MOST_NOTES = 30

@@ -8,19 +8,26 @@ from typing import cast
 import polars as pl
 
 from app.errors import InvalidInput
-from app.errors.notices import Notice
-from app.tables.cells import Cells, parse_cells
 from app.tables.columns import ColumnOptions, unique_names
-from app.tables.dates import guess_day_first
 from app.tables.footer import blank_rows, trim_footer
 from app.tables.formats.files import read_grid
 from app.tables.grid import Grid, Order, empty
-from app.tables.guesses import Column, Hints, days_and_months, guess_date_format, guess_decimal_mark
-from app.tables.inference import infer_column
 from app.tables.isolation import run_isolated
 from app.tables.limits import Limits
-from app.tables.names import counted, name_key, quoted, tidy
-from app.tables.schemas import ColumnFormat, ColumnType, Reading, ReadOptions
+from app.tables.schemas import Reading, ReadOptions
+from rigid_engine.encoding.cells.dates import guess_day_first
+from rigid_engine.encoding.cells.parsing import Cells, parse_cells
+from rigid_engine.encoding.columns.guesses import (
+    Column,
+    Hints,
+    days_and_months,
+    guess_date_format,
+    guess_decimal_mark,
+)
+from rigid_engine.encoding.columns.inference import infer_column
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.encoding.schemas import ColumnFormat, ColumnType
+from rigid_engine.names import counted, name_key, quoted, tidy
 
 _MOST_MARKERS = 10
 

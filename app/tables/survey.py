@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from app.tables.dates import parse_date, parse_time
-from app.tables.markers import is_usual_marker
-from app.tables.numbers import any_number, is_sign
+from rigid_engine.encoding.cells.dates import parse_date, parse_time
+from rigid_engine.encoding.cells.markers import is_usual_marker
+from rigid_engine.encoding.cells.numbers import any_number, is_sign
 
 JUDGED_COLUMNS = 200
 _JUDGED_CELLS = 40

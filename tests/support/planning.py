@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from app.tables.encoding import plan_training
 from app.tables.limits import Limits
 from app.tables.profile import profile_table
 from app.tables.reader import parse_table
 from app.tables.schemas import ReadOptions
+from rigid_engine.encoding.planning import plan_training
 
 
 def plan(folder, columns, target="y", features=None, **limits):

@@ -12,9 +12,11 @@ import polars as pl
 import pytest
 
 from app.errors import Problem
+from app.errors.failures import as_problem
 from app.tables.limits import Limits
 from app.tables.reader import parse_table
 from app.tables.schemas import ReadOptions
+from rigid_engine.errors import EngineError
 
 # The table that tests/tables/files/cities.xls also holds.
 CITIES = [
@@ -40,11 +42,12 @@ def read(content, *, limits=None, known=(), using=parse_table, **options):
 
 def refused(content, code, **options):
     """The detail of the refusal that reading must end in."""
-    with pytest.raises(Problem) as caught:
+    with pytest.raises((Problem, EngineError)) as caught:
         read(content, **options)
-    assert caught.value.code == code, caught.value
-    assert 400 <= caught.value.status < 500
-    return caught.value.detail
+    problem = as_problem(caught.value)
+    assert problem.code == code, problem
+    assert 400 <= problem.status < 500
+    return problem.detail
 
 
 def column(*cells, **options):

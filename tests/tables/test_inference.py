@@ -5,7 +5,7 @@ from datetime import datetime
 import pytest
 
 from app.tables.formats import splitting
-from app.tables.names import level_key, name_key
+from rigid_engine.names import level_key, name_key
 from tests.support.tables import column, read, refused, values, warned
 
 NUMBERS = [f"{n * 1.25}" for n in range(500)]

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from app.tables.checks import condensed
 from app.tables.profile import profile_table
+from rigid_engine.encoding.notices import condensed
 from tests.support.tables import CITIES_CSV, read
 
 NOISE = np.random.default_rng(0).normal(20, 5, 60).round(1).tolist()

@@ -12,8 +12,8 @@ from typing import IO, Literal, NamedTuple, cast
 from app.errors import InvalidInput, UnsupportedMedia
 from app.tables.grid import damaged
 from app.tables.limits import Limits
-from app.tables.names import listed
 from app.tables.schemas import FileFormat
+from rigid_engine.names import listed
 
 _CHUNK_BYTES = 1 << 20
 _ZIP = b"PK\x03\x04"

@@ -9,18 +9,18 @@ from itertools import islice
 
 import polars as pl
 
-from app.errors.notices import Notice
-from app.tables.cells import EXACT_INTEGERS, Cells
 from app.tables.formats.aligned import with_tabs
 from app.tables.formats.dialect import NO_DELIMITER, guess_delimiter
 from app.tables.formats.splitting import Splitter
 from app.tables.formats.text import Text
 from app.tables.grid import Grid, Order
 from app.tables.header import HEAD_ROWS, Heading, find_heading
-from app.tables.markers import USUAL
-from app.tables.names import counted, name_key, quoted
-from app.tables.numbers import guess_decimal
 from app.tables.schemas import WHITESPACE, Reading
+from rigid_engine.encoding.cells.markers import USUAL
+from rigid_engine.encoding.cells.numbers import guess_decimal
+from rigid_engine.encoding.cells.parsing import EXACT_INTEGERS, Cells
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.names import counted, name_key, quoted
 
 _SNIFF_CHARS = 1 << 18
 _SAMPLE_CELLS = 20_000

@@ -7,11 +7,11 @@ from itertools import islice
 
 import polars as pl
 
-from app.tables.cells import EXACT_INTEGERS, Cells
 from app.tables.grid import Grid, Order
 from app.tables.header import HEAD_ROWS, find_heading
-from app.tables.numbers import guess_decimal
 from app.tables.schemas import Reading
+from rigid_engine.encoding.cells.numbers import guess_decimal
+from rigid_engine.encoding.cells.parsing import EXACT_INTEGERS, Cells
 
 _SAMPLE_CELLS = 20_000
 

@@ -8,11 +8,11 @@ from typing import IO
 import polars as pl
 
 from app.errors import InvalidInput
-from app.tables.cells import Cells
 from app.tables.grid import Grid, Order, damaged
 from app.tables.limits import Limits
-from app.tables.names import quoted
 from app.tables.schemas import Reading
+from rigid_engine.encoding.cells.parsing import Cells
+from rigid_engine.names import quoted
 
 
 def read_parquet(file: IO[bytes], order: Order) -> Grid:

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from app.errors import InvalidInput
-from app.errors.notices import Notice
 from app.tables.formats.objects import grid_of_columns, grid_of_rows
 from app.tables.formats.text import Text
 from app.tables.grid import Grid, Order, empty
 from app.tables.limits import Limits
-from app.tables.names import listed, quoted
 from app.tables.schemas import Reading
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.names import listed, quoted
 
 # Whole lines of comment, and the fence around JSON that was copied from a page.
 _SPACE = re.compile(r"(?:\s+|^(?://|#|```).*)*+", re.MULTILINE)

@@ -11,9 +11,9 @@ from typing import IO
 import charset_normalizer
 
 from app.errors import InvalidInput
-from app.errors.notices import Notice
 from app.tables.formats.container import unsupported
-from app.tables.names import quoted
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.names import quoted
 
 _CHUNK_BYTES = 1 << 20
 _SAMPLE_BYTES = 1 << 15

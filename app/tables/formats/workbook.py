@@ -14,11 +14,11 @@ from python_calamine import (
 )
 
 from app.errors import InvalidInput
-from app.errors.notices import Notice
 from app.tables.formats.objects import grid_of_rows
 from app.tables.grid import Grid, Order, damaged, empty
-from app.tables.names import listed, name_key, quoted
 from app.tables.schemas import FileFormat, Reading
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.names import listed, name_key, quoted
 
 
 def read_workbook(file: IO[bytes], format: FileFormat, order: Order) -> Grid:

@@ -6,8 +6,8 @@ from datetime import datetime
 import polars as pl
 import pytest
 
-from app.tables.cells import BadCell, parse_cell, parse_cells
-from app.tables.schemas import ColumnFormat
+from rigid_engine.encoding.cells.parsing import BadCell, parse_cell, parse_cells
+from rigid_engine.encoding.schemas import ColumnFormat
 
 
 def both_ways(text, kind, **fields):

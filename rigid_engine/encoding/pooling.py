@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from app.errors.notices import Notice
-from app.tables.encoding.features import FeatureSpec
-from app.tables.names import counted, listed, name_key, quoted
+from rigid_engine.encoding.features import FeatureSpec
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.names import counted, listed, name_key, quoted
 
 POOL_NAME = "(other)"
 MOST_TERMS = 100

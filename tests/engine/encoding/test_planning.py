@@ -2,8 +2,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from app.errors import InvalidInput, TooLarge
-from app.tables.encoding.levels import pool_levels
+from app.errors import TooLarge
+from rigid_engine.encoding.pooling import pool_levels
+from rigid_engine.errors import EngineError
 from tests.support.planning import plan
 
 X = [0.5, 1.5, 4.0, 2.5, 8.0, 3.5]
@@ -28,7 +29,7 @@ Y = [1.1, 2.3, 2.9, 4.2, 5.4, 5.8]
     ],
 )
 def test_a_hopeless_fit_is_refused_with_its_cause(tmp_path, columns, target, features, code, words):
-    with pytest.raises(InvalidInput) as refused:
+    with pytest.raises(EngineError) as refused:
         plan(tmp_path, {"alcohol": X, "yield": Y} | columns, target, features)
     assert refused.value.code == code
     assert words in refused.value.detail
@@ -59,7 +60,7 @@ def test_ids_and_free_text_are_left_out_unless_named(tmp_path):
     assert [(w.code, w.columns) for w in found.warnings] == [("columns_left_out", ["id", "note"])]
 
     assert plan(tmp_path, columns, "y", ["x", "ID"])[0].encoder.features == ["x", "id"]
-    with pytest.raises(InvalidInput, match="'note' holds free text"):
+    with pytest.raises(EngineError, match="'note' holds free text"):
         plan(tmp_path, columns, "y", ["note"])
 
 

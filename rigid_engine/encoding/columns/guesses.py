@@ -6,13 +6,19 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from app.errors.notices import Notice
-from app.tables.cells import Cells
-from app.tables.dates import DAY_AND_MONTH, SERIAL, guess_day_first, parse_date, parse_time
-from app.tables.markers import Gaps
-from app.tables.names import quoted
-from app.tables.numbers import any_number, guess_decimal, is_sign, parse_number
-from app.tables.schemas import ColumnFormat, DecimalMark
+from rigid_engine.encoding.cells.dates import (
+    DAY_AND_MONTH,
+    SERIAL,
+    guess_day_first,
+    parse_date,
+    parse_time,
+)
+from rigid_engine.encoding.cells.markers import Gaps
+from rigid_engine.encoding.cells.numbers import any_number, guess_decimal, is_sign, parse_number
+from rigid_engine.encoding.cells.parsing import Cells
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.encoding.schemas import ColumnFormat, DecimalMark
+from rigid_engine.names import quoted
 
 _SAMPLE = 500
 _SHORT_DATE = re.compile(r"\s*([0-9]{2})[-/.][0-9]{2}[-/.]([0-9]{2})\b")

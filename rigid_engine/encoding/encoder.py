@@ -9,15 +9,14 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from app.errors import InvalidInput
-from app.errors.validation import describe_errors
-from app.tables.encoding.features import UNSEEN, Cell, Feature, FeatureSpec, feature_of
-from app.tables.encoding.matching import Names, TableMatch, match_table, named_twice
-from app.tables.markers import is_usual_marker
-from app.tables.names import quoted
-from app.tables.schemas import ColumnFormat, ColumnType
 from rigid_engine.arrays import FloatArray
+from rigid_engine.encoding.cells.markers import is_usual_marker
+from rigid_engine.encoding.features import UNSEEN, Cell, Feature, FeatureSpec, feature_of
+from rigid_engine.encoding.matching import Names, TableMatch, match_table, named_twice
+from rigid_engine.encoding.schemas import ColumnFormat, ColumnType
+from rigid_engine.errors import EngineError, describe_errors
 from rigid_engine.layout import Column, Layout
+from rigid_engine.names import quoted
 
 _BLOCK_CELLS = 2**21
 _LARGEST_BLOCK = 2**16
@@ -107,7 +106,7 @@ class Encoder:
         try:
             return cls(EncoderSpec.model_validate(document))
         except ValidationError as error:
-            raise InvalidInput(
+            raise EngineError(
                 "invalid_export",
                 "The export's encoder is damaged, or comes from a newer release. "
                 + describe_errors(error.errors()),
@@ -120,7 +119,7 @@ class Encoder:
         """The feature that a row's key names; None for another column of the training table."""
         j = self._known.find(name)
         if j is None:
-            raise InvalidInput(
+            raise EngineError(
                 "unknown_column",
                 f"Row {row + 1}: the model has no column {quoted(name)}. "
                 + self._known.suggestion(name),

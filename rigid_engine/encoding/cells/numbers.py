@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from app.tables.names import FULL_WIDTH, tidy
-from app.tables.schemas import DecimalMark
+from rigid_engine.encoding.schemas import DecimalMark
+from rigid_engine.names import FULL_WIDTH, tidy
 
 _ASCII = FULL_WIDTH | dict.fromkeys(map(ord, "−–‒‑﹣"), ord("-")) | {ord("’"): ord("'")}
 _CURRENCY = r"[A-Z]{0,2}[$€£¥₹₩₽₺₪฿¢￥]|USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|CNY|SEK|Rs\.?|kr\.?|zł|Kč"

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from app.errors import InvalidInput
-from app.tables.encoding import Encoder
+from rigid_engine.encoding.encoder import Encoder
+from rigid_engine.errors import EngineError
 from rigid_engine.layout import Column, Layout
 from tests.support.houses import houses
 from tests.support.planning import plan
@@ -48,7 +48,7 @@ def test_training_arrays_by_hand(tmp_path):
 
 def test_a_stored_encoder_gives_rows_the_terms_of_training(planned, monkeypatch):
     encoder, table = planned
-    monkeypatch.setattr("app.tables.encoding.encoder._LARGEST_BLOCK", 256)
+    monkeypatch.setattr("rigid_engine.encoding.encoder._LARGEST_BLOCK", 256)
     stored = Encoder.from_dict(json.loads(json.dumps(encoder.to_dict())))
     codes = stored.encode_rows(json.loads(houses().write_json())).codes
     assert_array_equal(stored.layout.expand(codes), encoder.training_arrays(table)[0])
@@ -69,7 +69,7 @@ def test_rows_and_frames_agree_on_values_and_refusals(planned, name, cells):
     def outcome(encode):
         try:
             encoded = encode()
-        except InvalidInput as error:
+        except EngineError as error:
             return error.row
         return str(encoded.codes.tolist()), {j: list(rows) for j, rows in encoded.unseen.items()}
 
@@ -131,5 +131,5 @@ def test_an_engines_layout_keeps_its_own_distinctions():
 def test_a_damaged_or_newer_encoder_is_refused(planned, damage):
     stored = planned[0].to_dict()
     damage(stored)
-    with pytest.raises(InvalidInput, match="damaged, or comes from a newer release"):
+    with pytest.raises(EngineError, match="damaged, or comes from a newer release"):
         Encoder.from_dict(stored)

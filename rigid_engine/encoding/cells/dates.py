@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta, timezone
 
-from app.tables.names import name_key
+from rigid_engine.names import name_key
 
 EPOCH = date(1970, 1, 1)
 # The day and month of 31/01/2024 or 1/31/24, in either order. Polars runs this pattern too.

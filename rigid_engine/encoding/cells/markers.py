@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from app.tables.names import name_key
-from app.tables.schemas import ColumnFormat
+from rigid_engine.encoding.schemas import ColumnFormat
+from rigid_engine.names import name_key
 
 # Missing in any column. They match by exact spelling among categories, where "Na" is sodium.
 CERTAIN = frozenset(

@@ -5,15 +5,17 @@ from collections import defaultdict
 
 import polars as pl
 
-from app.tables.cells import Cells, convert
-from app.tables.footer import TOTAL
-from app.tables.guesses import Column
-from app.tables.markers import LIKELY, WORDS, is_usual_marker
-from app.tables.names import level_key, listed, name_key, truth
-from app.tables.schemas import ColumnFormat, ColumnType
+from rigid_engine.encoding.cells.markers import LIKELY, WORDS, is_usual_marker
+from rigid_engine.encoding.cells.parsing import Cells, convert
+from rigid_engine.encoding.columns.guesses import Column
+from rigid_engine.encoding.schemas import ColumnFormat, ColumnType
+from rigid_engine.names import level_key, listed, name_key, truth
 
 # Labels that seldom repeat are text, once there are more of them than this.
 _MOST_RARE_LEVELS = 20
+TOTAL = re.compile(
+    r"(grand |sub)?totals?|sum|gesamt|summe|totaa?le?|somme|suma|итого|合[计計]|합계"
+)
 _COUNTRY_CODE = re.compile(r"[A-Z]{2}")
 
 

@@ -6,22 +6,27 @@ reads a name like `^a$` as a pattern.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import polars as pl
 
-from app.errors import InvalidInput
-from app.errors.notices import Notice
-from app.tables.encoding.encoder import Encoder, EncoderSpec
-from app.tables.encoding.features import FeatureSpec, has_whole_days
-from app.tables.encoding.levels import MOST_LEVELS, pool_levels, pooling_notice
-from app.tables.encoding.matching import Names, named_twice
-from app.tables.limits import Limits
-from app.tables.names import counted, listed, quoted
-from app.tables.schemas import ColumnFormat, ColumnProfile
+from rigid_engine.encoding.encoder import Encoder, EncoderSpec
+from rigid_engine.encoding.features import FeatureSpec, has_whole_days
+from rigid_engine.encoding.matching import Names, named_twice
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.encoding.pooling import MOST_LEVELS, pool_levels, pooling_notice
+from rigid_engine.encoding.schemas import ColumnFormat, ColumnProfile
+from rigid_engine.errors import EngineError
+from rigid_engine.names import counted, listed, quoted
 from rigid_engine.preparation.standardisation import summarise
 from rigid_engine.preparation.training import MIN_ROWS
+
+
+class Limits(Protocol):
+    """A service's limits. `enforce` raises if `amount` is past the one named."""
+
+    def enforce(self, limit: str, amount: int, subject: str) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -52,7 +57,7 @@ def plan_training(
     else:
         chosen, warnings = _named_features(columns, names, features, y), []
     if not chosen:
-        raise InvalidInput(
+        raise EngineError(
             "no_features",
             f"No column is left to predict {quoted(target)} from. Name some in `features`.",
         )
@@ -81,7 +86,7 @@ def plan_training(
 def _position(names: Names, name: str, role: str) -> int:
     position = names.find(name)
     if position is None:
-        raise InvalidInput(
+        raise EngineError(
             "unknown_column",
             f"The {role} {quoted(name)} is not a column of the dataset. {names.suggestion(name)}",
         )
@@ -92,7 +97,7 @@ def _check_target(target: ColumnProfile) -> None:
     if target.type != "numeric":
         held = {"categorical": "categories", "datetime": "dates"}.get(target.type, "text")
         examples = [level.level for level in target.levels[:3]]
-        raise InvalidInput(
+        raise EngineError(
             "target_not_numeric",
             f"The target {quoted(target.name)} holds {held}"
             + (f" such as {listed(examples)}" if examples else "")
@@ -126,13 +131,13 @@ def _named_features(
     for name in features:
         j = _position(names, name, "feature")
         if j == y:
-            raise InvalidInput(
+            raise EngineError(
                 "target_is_feature", f"{quoted(name)} is the target. Take it out of `features`."
             )
         if j in chosen:
             raise named_twice(chosen[j], name, "`features`")
         if reason := _why_unfit(columns[j]):
-            raise InvalidInput("unusable_feature", f"The feature {quoted(name)} {reason}.")
+            raise EngineError("unusable_feature", f"The feature {quoted(name)} {reason}.")
         chosen[j] = name
     return list(chosen)
 
@@ -166,14 +171,14 @@ def _summarise(
 
 def _check_rows(summary: dict[str, Any], target: str) -> None:
     if summary["rows"] < MIN_ROWS:
-        raise InvalidInput(
+        raise EngineError(
             "too_few_rows",
             f"The dataset has {counted(summary['rows'], 'usable row')}, with a value for "
             f"{quoted(target)} and for some feature. A fit needs at least {MIN_ROWS}.",
         )
     extremes = np.array([[summary["low"]], [summary["high"]]])
     if summarise(extremes, np.arange(2)).scale[0] == 0:
-        raise InvalidInput(
+        raise EngineError(
             "constant_target",
             f"The target {quoted(target)} is constant: {summary['low']:g} in every usable row. "
             "There is nothing to predict, so choose a column that varies.",

@@ -4,10 +4,11 @@ import re
 
 import polars as pl
 
-from app.errors import InvalidInput
-from app.tables.cells import EXACT_INTEGERS, Cells, convert
-from app.tables.dates import parse_date
-from app.tables.guesses import (
+from rigid_engine.encoding.cells.dates import parse_date
+from rigid_engine.encoding.cells.markers import Gaps
+from rigid_engine.encoding.cells.numbers import any_number
+from rigid_engine.encoding.cells.parsing import EXACT_INTEGERS, Cells, convert
+from rigid_engine.encoding.columns.guesses import (
     FEW,
     Column,
     Hints,
@@ -16,11 +17,10 @@ from app.tables.guesses import (
     guess_unit,
     spread,
 )
-from app.tables.levels import read_levels
-from app.tables.markers import Gaps
-from app.tables.names import counted, quoted
-from app.tables.numbers import any_number
-from app.tables.schemas import ColumnFormat, ColumnType
+from rigid_engine.encoding.columns.labels import read_levels
+from rigid_engine.encoding.schemas import ColumnFormat, ColumnType
+from rigid_engine.errors import EngineError
+from rigid_engine.names import counted, quoted
 
 # Up to this share of cells that do not fit are taken for slips, and the column keeps its type.
 _SLIP_SHARE = 0.05
@@ -103,7 +103,7 @@ def _fill(column: Column, cells: Cells, *, is_forced: bool) -> str | None:
         f"{quoted(text)} in row {row + 1}" for text, row in zip(strays[:3], unread[:3], strict=True)
     )
     if is_forced and not n_read:
-        raise InvalidInput(
+        raise EngineError(
             "wrong_type",
             f"Column {quoted(format.name)} cannot be {format.type}: no cell is a {noun} "
             f"({examples}). Change `types`, or set `decimal` or `day_first`.",

@@ -1,0 +1,1 @@
+"""From a cell, as someone wrote it, to its value."""
