@@ -1,33 +1,72 @@
-"""The scikit-learn estimator. No other module of the engine imports scikit-learn."""
+"""The scikit-learn estimator."""
 
 import warnings
-from typing import Any, Literal, Self
+from collections.abc import Callable
+from dataclasses import replace
+from operator import attrgetter
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils import Tags, check_consistent_length, check_random_state, column_or_1d
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.metrics import r2_score
+from sklearn.utils import Tags, check_consistent_length, check_random_state
+from sklearn.utils.validation import check_is_fitted
 
+from rigid_engine import estimator_inputs as inputs
+from rigid_engine import pickling
 from rigid_engine.arrays import FloatArray
+from rigid_engine.encoding.frames.restoring import FrameKind, restore
+from rigid_engine.encoding.notices import Notice
 from rigid_engine.errors import EngineError
-from rigid_engine.export import to_export
 from rigid_engine.fitting import fit
-from rigid_engine.layout import Layout
+from rigid_engine.model import Model
+from rigid_engine.pickling import Learned
 from rigid_engine.predictor import Prediction, Predictor
+from rigid_engine.report import FitReport, FitWarning
 from rigid_engine.settings import MAX_SEED, CovarianceName, FitSettings, SolverName
 
-_GAPS_ALLOWED = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
+Output = Literal["default", FrameKind]
+
+_ATTRIBUTES: dict[str, Callable[[Learned], Any]] = {
+    "model_": attrgetter("model"),
+    "report_": attrgetter("report"),
+    "terms_": attrgetter("model.layout.terms"),
+    "coef_": attrgetter("model.coefficients"),
+    "intercept_": attrgetter("model.intercept"),
+    "mean_": attrgetter("model.mean"),
+    "covariance_": attrgetter("model.covariance"),
+    "gamma_": attrgetter("report.gamma"),
+    "alpha_": attrgetter("report.alpha"),
+    "n_iter_": attrgetter("report.solver.iterations"),
+    "duality_gap_": attrgetter("report.solver.duality_gap"),
+    "converged_": lambda learned: learned.report.solver.status == "converged",
+}
+# These follow from what was learned, so a pickle leaves them out.
+_DERIVED = {*_ATTRIBUTES, "_learned", "_predictor"}
 
 
 class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
-    """Robust linear regression on tables in which NaN marks a gap.
+    """Robust regression on tables with missing values.
 
-    The parameters are those of `FitSettings`; `random_state` may also be None or a `RandomState`.
-    The paper's method exactly is `alpha=0, covariance="pairwise"`.
+    It takes arrays, in which NaN is a gap, and pandas or Polars frames, which may also hold text,
+    categories, booleans and dates. The paper's method exactly is `alpha=0, covariance="pairwise"`.
+
+    Args:
+        gamma: how far, in standard deviations, a gap may lie from its expected value.
+        alpha: the ridge penalty on standardised coefficients. Validation chooses an "auto".
+        covariance: how the features' covariance is estimated: "em", "pairwise", "banded", "sparse".
+        solver: "admm", "admm-rows" or "minibatch". All reach the same optimum.
+        components: how many linear models to mix, or "auto".
+        cv: the number of validation folds. 0 gives no tuning and no intervals.
+        tol: the relative duality gap at which the solver stops.
+        max_iter: the most solver iterations.
+        random_state: the seed of every random choice, None or a `RandomState`.
+        bootstrap: the number of refits behind intervals for the shrunken coefficients.
 
     Attributes:
+        terms_: the names of the terms: each number or date, and each `column=level`.
         coef_, intercept_: in the user's units; for a mixture, of the closest linear model.
         mean_, covariance_: the moments of the features, in the user's units.
         gamma_, alpha_: the penalties used.
@@ -35,6 +74,15 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         report_: the `FitReport`, with validation errors, baselines and warnings about the data.
         model_: the fitted `Model`.
     """
+
+    terms_: tuple[str, ...]
+    model_: Model
+    report_: FitReport
+    converged_: bool
+    n_iter_: int
+    duality_gap_: float
+    _learned: Learned
+    _predictor: Predictor
 
     def __init__(
         self,
@@ -61,23 +109,15 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.random_state = random_state
         self.bootstrap = bootstrap
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Fit to (n, p) X and (n,) y. Rows with no target are set aside."""
+    def fit(self, X: Any, y: ArrayLike) -> Self:
+        """Fit to a frame or an (n, p) array X, and (n,) y. Rows with no target are set aside."""
         settings = self._settings()
-        target_rules = _GAPS_ALLOWED | {"ensure_2d": False}
-        table, target = validate_data(self, X, y, validate_separately=(_GAPS_ALLOWED, target_rules))
-        target = column_or_1d(target, warn=True)
-        check_consistent_length(table, target)
-        names = getattr(self, "feature_names_in_", [f"x{j}" for j in range(table.shape[1])])
-
-        result = fit(table, target, settings, layout=Layout.numeric(names))
-        self.model_, self.report_ = model, report = result.model, result.report
-        self.coef_, self.intercept_ = model.coefficients, model.intercept
-        self.mean_, self.covariance_ = model.mean, model.covariance
-        self.gamma_, self.alpha_ = report.gamma, report.alpha
-        self.n_iter_, self.duality_gap_ = report.solver.iterations, report.solver.duality_gap
-        self.converged_ = report.solver.status == "converged"
-        self._predictor = Predictor(model)
+        data = inputs.read_training(self, X, y)
+        layout = data.encoder.layout
+        result = fit(layout.expand(data.codes), data.target, settings, layout=layout)
+        noticed = [FitWarning(**notice.model_dump()) for notice in data.warnings]
+        report = replace(result.report, warnings=noticed + result.report.warnings)
+        self._adopt(Learned(result.model, data.encoder, report, data.columns))
         if not self.converged_:
             warnings.warn(
                 f"The solver did not converge in {self.n_iter_} iterations: its relative duality "
@@ -87,36 +127,82 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             )
         return self
 
-    def predict(self, X: ArrayLike) -> FloatArray:
+    def predict(self, X: Any) -> FloatArray:
         """(n,) predictions from whatever cells each row has."""
         return self._predict(X).value
 
-    def impute(self, X: ArrayLike) -> FloatArray:
-        """(n, p) a copy of X with each gap replaced by its conditional mean."""
-        return self._predict(X).filled
+    def impute(self, X: Any) -> Any:
+        """The rows with each gap replaced by its conditional mean.
 
-    def predict_interval(self, X: ArrayLike, level: float = 0.9) -> FloatArray:
+        This is an array of `terms_`. After `set_output` it is a frame of X's own columns, in
+        which a category's gap holds its likeliest level.
+        """
+        kind = getattr(self, "_sklearn_output_config", {}).get("transform", "default")
+        if kind == "default":
+            return self._predict(X).filled
+        check_is_fitted(self)
+        table, read = inputs.read_table(self, self._learned, X)
+        filled = self._run(read.encoded.codes, read.warnings, depth=3).filled
+        completed = self._learned.encoder.complete(read.frame, read.match, filled)
+        return restore(X, table, completed, kind)
+
+    def set_output(self, *, transform: Output | None = None) -> Self:
+        """Choose what `impute` returns: "pandas", "polars" or "default". None changes nothing."""
+        if transform not in (None, *get_args(Output)):
+            raise EngineError(
+                "invalid_setting",
+                f"transform must be one of {', '.join(get_args(Output))}, not {transform!r}.",
+            )
+        if transform is not None:
+            self._sklearn_output_config = {"transform": transform}  # `clone` copies this name.
+        return self
+
+    def predict_interval(self, X: Any, level: float = 0.9) -> FloatArray:
         """(n, 2) lower and upper bounds. Raises `EngineError` if there were too few rows."""
         prediction = self._predict(X, level)
         if prediction.lower is None or prediction.upper is None:
             raise EngineError("too_few_rows", str(self.model_.calibration.shortfall(level)))
         return np.column_stack([prediction.lower, prediction.upper])
 
-    def explain(self, X: ArrayLike, level: float = 0.9) -> Prediction:
+    def explain(self, X: Any, level: float = 0.9) -> Prediction:
         """All that the model can say of each row, with its `explanation`."""
         return self._predict(X, level, explain=True)
 
-    def export(self) -> dict[str, Any]:
-        """The model as plain JSON data, for `ExportedModel` or a service to load."""
-        check_is_fitted(self)
-        return to_export(self.model_)
+    def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R² over the rows that have a target."""
+        predicted = self.predict(X)
+        target = inputs.target_numbers(y)
+        check_consistent_length(predicted, target, sample_weight)
+        known = ~np.isnan(target)
+        if not known.any():
+            raise EngineError("too_few_rows", "No row has a target, so there is nothing to score.")
+        weights = None if sample_weight is None else np.asarray(sample_weight)[known]
+        return float(r2_score(target[known], predicted[known], sample_weight=weights))
 
-    def _predict(
-        self, X: ArrayLike, level: float | None = None, explain: bool = False
-    ) -> Prediction:
+    def export(self) -> dict[str, Any]:
+        """The model and its encoder as plain JSON data, for `ExportedModel` or a service."""
         check_is_fitted(self)
-        table = validate_data(self, X, reset=False, **_GAPS_ALLOWED)
-        return self._predictor.predict(table, level, explain)
+        return self._learned.export()
+
+    def _adopt(self, learned: Learned) -> None:
+        self._learned, self._predictor = learned, Predictor(learned.model)
+        vars(self).update({name: get(learned) for name, get in _ATTRIBUTES.items()})
+
+    def _predict(self, X: Any, level: float | None = None, explain: bool = False) -> Prediction:
+        check_is_fitted(self)
+        return self._run(*inputs.read_codes(self, self._learned, X), level, explain)
+
+    def _run(
+        self,
+        codes: FloatArray,
+        notices: list[Notice],
+        level: float | None = None,
+        explain: bool = False,
+        depth: int = 4,
+    ) -> Prediction:
+        for notice in notices:
+            warnings.warn(notice.message, stacklevel=depth)
+        return self._predictor.predict(self.model_.layout.expand(codes), level, explain)
 
     def _settings(self) -> FitSettings:
         parameters = self.get_params()
@@ -125,10 +211,26 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             parameters["random_state"] = int(source.randint(MAX_SEED, dtype=np.uint32))
         return FitSettings(**parameters)
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: value for name, value in vars(self).items() if name not in _DERIVED}
+        if "feature_names_in_" in state:
+            state["feature_names_in_"] = list(state["feature_names_in_"])
+        learned = self._learned.to_plain() if self.__sklearn_is_fitted__() else None
+        return {"format_version": pickling.FORMAT_VERSION, "attributes": state, "learned": learned}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        attributes, learned = pickling.read_state(state)
+        RigidRegressor.__init__(self)  # For the parameters that came after the pickle was made.
+        vars(self).update(attributes)
+        if "feature_names_in_" in attributes:
+            self.feature_names_in_ = np.array(attributes["feature_names_in_"], dtype=object)
+        if learned:
+            self._adopt(learned)
+
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "model_")
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import polars as pl
 
 from app.predictions.core import Scorer, unfilled_notice
@@ -76,27 +75,14 @@ class TableScorer:
 
     def completions(self) -> Iterator[pl.DataFrame]:
         """The table with its gaps filled, and then the features that it lacked altogether."""
-        features = list(zip(self._encoder.columns, self._match.features, strict=True))
-        names = self._header + [column.name for column, position in features if position is None]
+        encoder = self._encoder
         unfilled: dict[str, None] = {}
         for block in self.blocks():
-            filled = self._encoder.collapse(block.prediction.filled)
-            columns = block.frame.get_columns()
-            for j, (column, position) in enumerate(features):
-                blank = pl.repeat(None, block.frame.height, eager=True)
-                values = column.parse_all(blank if position is None else columns[position])
-                if j not in self._encoder.empty:
-                    fills = column.decode_all(np.ascontiguousarray(filled[:, j]))
-                    values = values.zip_with(values.is_not_null(), fills)
-                elif values.has_nulls():
-                    unfilled[column.name] = None
-                if column.format.time_only:
-                    values = values.dt.time()
-                if position is None:
-                    columns.append(values)
-                else:
-                    columns[position] = values
-            yield _frame(columns, names)
+            completed = encoder.complete(block.frame, self._match, block.prediction.filled)
+            for name, values in zip(encoder.features, completed.values(), strict=True):
+                if values.has_nulls():
+                    unfilled[name] = None
+            yield pl.DataFrame(block.frame.to_dict() | completed)
         if unfilled:
             self._warnings.append(unfilled_notice(list(unfilled)))
 

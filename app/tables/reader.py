@@ -15,16 +15,14 @@ from app.tables.grid import Grid, Order, empty
 from app.tables.isolation import run_isolated
 from app.tables.limits import Limits
 from app.tables.schemas import Reading, ReadOptions
-from rigid_engine.encoding.cells.dates import guess_day_first
-from rigid_engine.encoding.cells.parsing import Cells, parse_cells
+from rigid_engine.encoding.cells.parsing import Cells
 from rigid_engine.encoding.columns.guesses import (
     Column,
     Hints,
-    days_and_months,
-    guess_date_format,
-    guess_decimal_mark,
+    likely_day_first,
 )
-from rigid_engine.encoding.columns.inference import infer_column
+from rigid_engine.encoding.columns.inference import declared_type, infer_column
+from rigid_engine.encoding.columns.known import read_known
 from rigid_engine.encoding.notices import Notice
 from rigid_engine.encoding.schemas import ColumnFormat, ColumnType
 from rigid_engine.names import counted, name_key, quoted, tidy
@@ -130,12 +128,11 @@ def _check_cell_lengths(grid: Grid, limits: Limits) -> None:
 
 
 def _hints(grid: Grid, options: ReadOptions) -> Hints:
-    parts = [part for cells in grid.columns for part in days_and_months(cells.text.head(1000))]
     return Hints(
         decimal=options.decimal,
         day_first=options.day_first,
         likely_decimal=grid.decimal,
-        likely_day_first=guess_day_first(parts),
+        likely_day_first=likely_day_first(grid.columns),
         is_european=grid.reading.delimiter == ";" or (options.decimal or grid.decimal) == ",",
     )
 
@@ -151,13 +148,7 @@ def _known_columns(
             yield Column(values.head(grid.n_rows), ColumnFormat(name=name, type="text"))
             continue
         decimal = hints.decimal or hints.likely_decimal or trained.decimal
-        column = Column(cells.text, settings.with_markers(trained, name, decimal))
-        if trained.type == "numeric":
-            guess_decimal_mark(column, cells, hints, trained.decimal)
-        elif trained.type == "datetime" and not trained.time_only:
-            guess_date_format(column, cells, hints, trained.day_first)
-            column.format.time_only = False
-        column.values = parse_cells(cells, column.format)
+        column = read_known(cells, settings.with_markers(trained, name, decimal), hints)
         if trained.unit == "%" and grid.reading.sheet is not None:
             _check_percent_scale(column, cells)
         yield column
@@ -194,8 +185,8 @@ def _inferred_table(grid: Grid, settings: ColumnOptions, hints: Hints) -> Table:
     is_empty = pl.repeat(True, grid.n_rows, eager=True).alias("")
     for index, (name, cells) in enumerate(zip(grid.names, grid.columns, strict=True)):
         kind = cast(ColumnType | None, settings.types.get(name))
-        if grid.originals and grid.originals[index].dtype in (pl.Categorical, pl.Enum):
-            kind = kind or "categorical"
+        if grid.originals:
+            kind = kind or declared_type(grid.originals[index])
         decimal = hints.decimal or hints.likely_decimal or "."
         base = settings.with_markers(ColumnFormat(name=name, type="text"), name, decimal)
         column = infer_column(cells, base, kind, hints)

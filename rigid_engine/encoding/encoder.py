@@ -1,7 +1,7 @@
 """Rows and frames to a model's matrix, with columns matched by name."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, Self
 
@@ -16,7 +16,9 @@ from rigid_engine.encoding.matching import Names, TableMatch, match_table, named
 from rigid_engine.encoding.schemas import ColumnFormat, ColumnType
 from rigid_engine.errors import EngineError, describe_errors
 from rigid_engine.layout import Column, Layout
-from rigid_engine.names import quoted
+from rigid_engine.names import quoted, truth
+
+UNNAMED_TARGET = "target"
 
 _BLOCK_CELLS = 2**21
 _LARGEST_BLOCK = 2**16
@@ -83,16 +85,13 @@ class Encoder:
             self._level_weights[self.layout.span(j).stop - 1] /= len(column.pooled) or 1
 
     @classmethod
-    def for_layout(cls, layout: Layout, target: str) -> Self:
-        """The encoder of a model that the engine fitted alone."""
+    def for_layout(
+        cls, layout: Layout, target: str = UNNAMED_TARGET, booleans: Container[str] = ()
+    ) -> Self:
+        """The encoder of a model fitted on terms. `booleans` names the numbers that were such."""
         features = [
             FeatureSpec(
-                format=ColumnFormat(
-                    name=column.name,
-                    type=_type_of(column),
-                    sentinels=list(column.sentinels),
-                    keep_values=list(filter(is_usual_marker, column.levels + column.pooled)),
-                ),
+                format=_format_of(column, column.name in booleans),
                 levels=column.levels,
                 pooled=column.pooled,
             )
@@ -100,6 +99,20 @@ class Encoder:
         ]
         format = ColumnFormat(name=target, type="numeric")
         return cls(EncoderSpec(format_version=1, target=format, features=features, others=[]))
+
+    @classmethod
+    def of_export(cls, document: Mapping[str, Any], layout: Layout) -> Self:
+        """The encoder that an export carries, or else the one that its model's layout implies."""
+        if document.get("encoder") is None:
+            return cls.for_layout(layout, str(document.get("target") or UNNAMED_TARGET))
+        encoder = cls.from_dict(document["encoder"])
+        if encoder.layout != layout:
+            raise EngineError(
+                "invalid_export",
+                "The export is damaged. encoder: its columns are not the model's. "
+                "Export the model again.",
+            )
+        return encoder
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
@@ -189,6 +202,25 @@ class Encoder:
             return filled
         return self.layout.collapse(filled * self._level_weights)
 
+    def complete(
+        self, frame: pl.DataFrame, match: TableMatch, filled: FloatArray
+    ) -> dict[str, pl.Series]:
+        """Each feature's values, with its gaps taken from the completed terms (n, p).
+
+        They are keyed by the frame's name for the feature, or by the model's if it is absent. A
+        feature that training never saw keeps its gaps.
+        """
+        codes, names = self.collapse(filled), frame.columns
+        blank = pl.repeat(None, frame.height, eager=True)
+        completed = {}
+        for j, (column, position) in enumerate(zip(self.columns, match.features, strict=True)):
+            values = column.parse_all(blank if position is None else frame.to_series(position))
+            if j not in self.empty:
+                values = values.fill_null(column.decode_all(np.ascontiguousarray(codes[:, j])))
+            name = column.name if position is None else names[position]
+            completed[name] = values.dt.time() if column.format.time_only else values
+        return completed
+
     def _respelled(self, row: Mapping[str, Cell], i: int) -> dict[str, Cell]:
         """The row's features, under the names that they had in training."""
         keys: dict[int, str] = {}
@@ -198,10 +230,17 @@ class Encoder:
         return {self.features[j]: row[key] for j, key in keys.items()}
 
 
-def _type_of(column: Column) -> ColumnType:
-    if column.levels:
-        return "categorical"
-    return "datetime" if column.is_datetime else "numeric"
+def _format_of(column: Column, is_boolean: bool) -> ColumnFormat:
+    levels = column.levels + column.pooled
+    meanings = set(map(truth, levels))
+    kind: ColumnType = "datetime" if column.is_datetime else "numeric"
+    return ColumnFormat(
+        name=column.name,
+        type="categorical" if levels else kind,
+        sentinels=list(column.sentinels),
+        keep_values=list(filter(is_usual_marker, levels)),
+        yes_no=is_boolean or (None not in meanings and 0 < len(meanings) == len(levels)),
+    )
 
 
 def count_rows(table: pl.LazyFrame) -> int:

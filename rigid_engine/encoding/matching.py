@@ -82,5 +82,5 @@ def match_table(header: Sequence[str], known: Names, n_features: int) -> TableMa
 def named_twice(first: str, second: str, subject: str) -> EngineError:
     return EngineError(
         "duplicate_column",
-        f"{subject} gives one column twice, as {quoted(first)} and {quoted(second)}. Keep one.",
+        f"{subject} has the same column twice, as {quoted(first)} and {quoted(second)}. Keep one.",
     )

@@ -45,13 +45,13 @@ def plan_training(
     columns: Sequence[ColumnProfile],
     formats: Sequence[ColumnFormat],
     target: str,
-    features: Sequence[str] | None,
-    limits: Limits,
+    features: Sequence[str] | None = None,
+    limits: Limits | None = None,
 ) -> TrainingPlan:
     """Plan a fit of `target`. `columns` and `formats` are in the order of the table's columns."""
     names = Names([column.name for column in columns])
     y = _position(names, target, "target")
-    _check_target(columns[y])
+    check_target(columns[y])
     if features is None:
         chosen, warnings = _default_features(columns, y)
     else:
@@ -61,7 +61,8 @@ def plan_training(
             "no_features",
             f"No column is left to predict {quoted(target)} from. Name some in `features`.",
         )
-    limits.enforce("max_terms", len(chosen), "The model")
+    if limits:
+        limits.enforce("max_terms", len(chosen), "The model")
 
     usable = table.filter(
         pl.nth(y).is_not_null(), pl.any_horizontal(pl.nth(j).is_not_null() for j in chosen)
@@ -71,7 +72,8 @@ def plan_training(
     specs = [_specify(usable, j, formats[j], summary) for j in chosen]
     warnings += [pooling_notice(spec) for spec in specs if spec.pooled]
     widths = [len(spec.levels) or 1 for spec in specs]
-    limits.enforce("max_terms", sum(widths), "The model")
+    if limits:
+        limits.enforce("max_terms", sum(widths), "The model")
 
     used = {y, *chosen}
     others = [column.name for j, column in enumerate(columns) if j not in used]
@@ -93,7 +95,7 @@ def _position(names: Names, name: str, role: str) -> int:
     return position
 
 
-def _check_target(target: ColumnProfile) -> None:
+def check_target(target: ColumnProfile) -> None:
     if target.type != "numeric":
         held = {"categorical": "categories", "datetime": "dates"}.get(target.type, "text")
         examples = [level.level for level in target.levels[:3]]

@@ -28,7 +28,9 @@ class ColumnFormat(BaseModel):
     time_only: bool = Field(
         default=False, description="Whether it holds times of day, kept as on 1 January 1970."
     )
-    yes_no: bool = Field(default=False, description="Whether its levels are just yes and no.")
+    yes_no: bool = Field(
+        default=False, description="Whether it holds just yes and no. As numbers, they are 1 and 0."
+    )
 
 
 class LevelCount(BaseModel):

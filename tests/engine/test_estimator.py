@@ -11,6 +11,7 @@ from sklearn.utils.estimator_checks import (
 )
 
 from rigid_engine import EngineError, ExportedModel, RigidRegressor
+from rigid_engine.settings import SETTINGS
 from tests.support.gaussians import blank
 
 
@@ -29,6 +30,11 @@ def test_scikit_learns_checks(estimator, check):
 
 def test_scikit_learns_check_of_column_names():
     check_dataframe_column_names_consistency("RigidRegressor", RigidRegressor())
+
+
+def test_its_parameters_are_the_declared_settings_and_are_documented():
+    assert RigidRegressor().get_params() == {name: s.default for name, s in SETTINGS.items()}
+    assert all(f"{name}: " in RigidRegressor.__doc__ for name in SETTINGS)
 
 
 def test_attributes_are_in_the_users_units(table):

@@ -39,7 +39,8 @@ def assert_reads_as(offline, rows, codes):
     ("column", "values", "code"),
     [
         ("alcohol", [9, 9.0, np.float32(9), np.int64(9)], 9),
-        ("alcohol", [None, np.nan, pd.NA, "", -200], None),
+        ("alcohol", [None, np.nan, pd.NA, "", -200, "NA", "-200.0"], None),
+        ("alcohol", ["1,200", " 1200 "], 1200),
         ("grade", [1, 1.0, "1", " 1.0"], 0),
         ("grade", ["Fine", "fine "], 1),
         ("grade", ["rare", "RARE"], 2),
@@ -82,12 +83,12 @@ def test_a_level_beyond_the_calibration_warns(offline):
     ("rows", "message"),
     [
         ([{"alcohl": 9.4, "grade": 1}], "Did you mean 'alcohol'"),
-        (pd.DataFrame([[1.0, 2.0]]), "no column 0"),
+        (pd.DataFrame([[1.0, 2.0]]), "none of the model's features"),
         ([{"alcohol": 1, "Alcohol": 2}], "same column"),
-        ([{}, {"alcohol": "1.234"}], "Row 1, column 'alcohol'"),
-        ([{"alcohol": np.inf}], "Row 0, column 'alcohol'"),
-        ([{"bottled": "01/03/2024"}], "ISO 8601"),
-        ({"alcohol": 9.4}, "list of"),
+        ([{}, {"alcohol": "1.2.3"}], "Row 2, column 'alcohol'"),
+        ([{"alcohol": np.inf}], "Row 1, column 'alcohol'"),
+        ([{"bottled": "01/03/2024"}], "day or the month first"),
+        ({"alcohol": [9.4]}, "list of"),
     ],
 )
 def test_what_could_be_misread_is_refused(offline, rows, message):

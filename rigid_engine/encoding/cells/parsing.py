@@ -5,9 +5,10 @@ every other distinct text to it. Polars reads a name like `^a$` as a pattern, ev
 series, so the series here have no name.
 """
 
+import json
 import math
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from typing import Self
 
 import polars as pl
@@ -17,7 +18,7 @@ from rigid_engine.encoding.cells.markers import USUAL, Gaps
 from rigid_engine.encoding.cells.numbers import is_currency, parse_number
 from rigid_engine.encoding.schemas import ColumnFormat
 from rigid_engine.errors import EngineError
-from rigid_engine.names import quoted, tidy
+from rigid_engine.names import quoted, tidy, truth
 
 Value = float | datetime | str
 
@@ -61,8 +62,8 @@ class Cells:
 
     @classmethod
     def of(cls, series: pl.Series) -> Self:
-        """The cells of a series of any flat dtype."""
-        series = series.alias("")
+        """The cells of a series of any dtype."""
+        series = _scalars(series.name, series.alias(""))
         blank = pl.repeat(None, len(series), eager=True).alias("")
         dtype = series.dtype
         if isinstance(dtype, pl.Duration):
@@ -96,6 +97,28 @@ class Cells:
         if self.numbers.null_count() == len(self):
             return text
         return text.fill_null(self.numbers.cast(pl.String).str.strip_suffix(".0"))
+
+
+def _scalars(name: str, column: pl.Series) -> pl.Series:
+    """Lists and bytes as text."""
+    if column.dtype.is_nested():
+        texts = (
+            None if item is None else json.dumps(item, default=str) for item in column.to_list()
+        )
+        return pl.Series(list(texts), dtype=pl.String)
+    if column.dtype == pl.Binary:
+        try:
+            return column.cast(pl.String)
+        except pl.exceptions.PolarsError:
+            return column.bin.encode("hex")
+    if column.dtype in (pl.Date, pl.Datetime):
+        days = column.cast(pl.Date)
+        if not days.is_between(date.min, date.max).all():
+            raise EngineError(
+                "invalid_value",
+                f"Column {quoted(name)} has dates outside the years 1 to 9999. Correct them.",
+            )
+    return column
 
 
 def parse_cell(text: str, format: ColumnFormat, row: int = 0) -> Value | None:
@@ -184,6 +207,8 @@ def _in_bulk(text: pl.Series, format: ColumnFormat) -> pl.Series:
 
 def _value(text: str, format: ColumnFormat) -> Value | None:
     if format.type == "numeric":
+        if format.yes_no and (meaning := truth(text)) is not None:
+            return float(meaning)
         number = parse_number(text, format.decimal)
         return number.value if number and _unit_fits(number.unit, format) else None
     if format.type == "datetime":

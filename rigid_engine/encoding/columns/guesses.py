@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -21,6 +22,7 @@ from rigid_engine.encoding.schemas import ColumnFormat, DecimalMark
 from rigid_engine.names import quoted
 
 _SAMPLE = 500
+_TELLING_ROWS = 1000
 _SHORT_DATE = re.compile(r"\s*([0-9]{2})[-/.][0-9]{2}[-/.]([0-9]{2})\b")
 # No more different values than this may be labels, even if they look like numbers.
 FEW = 10
@@ -110,7 +112,7 @@ def guess_date_format(
     if max(n_dates, n_times) <= len(sample) / 2:
         return False
 
-    parts = days_and_months(text)
+    parts = _days_and_months(text)
     if parts and not format.time_only:
         orders = (hints.day_first, guess_day_first(parts), hints.likely_day_first, trained)
         format.day_first = next((order for order in orders if order is not None), None)
@@ -150,7 +152,14 @@ def _year_may_be_first(sample: list[str]) -> bool:
     return len(lasts) > len(firsts) and max(lasts) <= 31
 
 
-def days_and_months(text: pl.Series) -> list[str]:
+def likely_day_first(columns: Iterable[Cells]) -> bool | None:
+    """The order of day and month that a table's first rows show, in any column."""
+    return guess_day_first(
+        part for cells in columns for part in _days_and_months(cells.text.head(_TELLING_ROWS))
+    )
+
+
+def _days_and_months(text: pl.Series) -> list[str]:
     if text.dtype != pl.String:
         return []
     return text.str.extract(DAY_AND_MONTH).drop_nulls().unique().sort().to_list()

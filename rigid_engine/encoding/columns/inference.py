@@ -54,6 +54,11 @@ def infer_column(cells: Cells, base: ColumnFormat, kind: ColumnType | None, hint
     return column
 
 
+def declared_type(series: pl.Series) -> ColumnType | None:
+    """The type that a series' dtype insists on: a category is one, even of numbers."""
+    return "categorical" if series.dtype in (pl.Categorical, pl.Enum) else None
+
+
 def _sample(cells: Cells, base: ColumnFormat) -> list[str]:
     """Some of the different texts that are not gaps."""
     if not cells.text.count():

@@ -1,0 +1,182 @@
+"""What the estimator is given, checked by scikit-learn's rules and read by the encoder.
+
+Plain numbers go straight to the fit. Anything else is read as the service reads a table.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy.sparse import issparse
+from sklearn.utils import check_array, check_consistent_length, column_or_1d
+from sklearn.utils.validation import validate_data
+
+from rigid_engine.arrays import FloatArray
+from rigid_engine.encoding.encoder import UNNAMED_TARGET, Encoder
+from rigid_engine.encoding.frames.conversion import (
+    holds_only_numbers,
+    is_frame,
+    named,
+    to_polars,
+    to_series,
+)
+from rigid_engine.encoding.frames.predicting import (
+    ReadFrame,
+    is_rows,
+    read_frame,
+    read_rows,
+    rows_as_frame,
+    unseen_warnings,
+)
+from rigid_engine.encoding.frames.training import read_target, type_frame
+from rigid_engine.encoding.matching import TableMatch
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.encoding.planning import plan_training
+from rigid_engine.errors import EngineError
+from rigid_engine.layout import Layout
+from rigid_engine.pickling import Learned
+
+# The engine refuses infinity itself, and names the column.
+_ANY_NUMBER = {"dtype": np.float64, "ensure_all_finite": False}
+_NOT_A_NUMBER = "could not convert string to float"
+
+
+@dataclass(frozen=True)
+class Training:
+    """Codes (n, c) and target (n,). `columns` is as in `Learned`."""
+
+    codes: FloatArray
+    target: FloatArray
+    encoder: Encoder
+    columns: list[str] | None
+    warnings: list[Notice]
+
+
+def read_training(estimator: Any, X: Any, y: Any) -> Training:
+    """Also records `n_features_in_` and `feature_names_in_` on the estimator."""
+    X = _collected(X)
+    with _as_engine_error():
+        numbers = _plain_numbers(estimator, X)
+        validate_data(
+            estimator, X if numbers is None or is_frame(X) else numbers, y, skip_check_array=True
+        )
+        target = target_numbers(y)
+        check_consistent_length(X if numbers is None else numbers, target)
+    unnamed = [f"x{j}" for j in range(estimator.n_features_in_)]
+    names = list(getattr(estimator, "feature_names_in_", unnamed))
+    if numbers is not None:
+        encoder = Encoder.for_layout(
+            Layout.numeric(names), _target_name(y, names), _booleans(X, names)
+        )
+        return Training(numbers, target, encoder, None, [])
+
+    table = to_polars(X) if is_frame(X) else _from_array(X, names)
+    columns, target_name = table.columns, _target_name(y, table.columns)
+    typed = type_frame(named([*table, pl.Series(target)], [*columns, target_name]))
+    plan = plan_training(typed.frame.lazy(), typed.profiles, typed.formats, target_name)
+    codes = plan.encoder.encode_frame(typed.frame, plan.encoder.match(typed.frame.columns)).codes
+    return Training(codes, target, plan.encoder, columns, typed.warnings + plan.warnings)
+
+
+def target_numbers(y: Any) -> FloatArray:
+    """(n,) the target, with NaN for a gap."""
+    with _as_engine_error():
+        try:
+            numbers = check_array(y, ensure_2d=False, input_name="y", **_ANY_NUMBER)
+        except (TypeError, ValueError):
+            cells = np.asarray(y)
+            if cells.dtype.kind not in "OU" or not cells.size:
+                raise
+            return read_target(to_series(column_or_1d(cells.astype(object))), _target_name(y, []))
+        return np.asarray(column_or_1d(numbers, warn=True))
+
+
+def read_codes(estimator: Any, learned: Learned, X: Any) -> tuple[FloatArray, list[Notice]]:
+    """The codes (n, c) of new rows, and what to warn of."""
+    X = _collected(X)
+    if is_rows(X):
+        encoded = read_rows(learned.encoder, X)
+        return encoded.codes, unseen_warnings(learned.encoder, encoded)
+    if learned.columns is None:
+        with _as_engine_error():
+            if (numbers := _plain_numbers(estimator, X)) is not None:
+                validate_data(
+                    estimator, X if is_frame(X) else numbers, reset=False, skip_check_array=True
+                )
+                return numbers, []
+    _, read = read_table(estimator, learned, X)
+    return read.encoded.codes, read.warnings
+
+
+def read_table(estimator: Any, learned: Learned, X: Any) -> tuple[pl.DataFrame, ReadFrame]:
+    """New rows as a Polars frame, and as the model reads them."""
+    X, encoder = _collected(X), learned.encoder
+    if is_rows(X):
+        table = rows_as_frame(X)
+        return table, read_frame(encoder, table)
+    if learned.columns is None or not is_frame(X):
+        with _as_engine_error():
+            if not is_frame(X):
+                X = check_array(X, dtype=object, ensure_all_finite=False)
+            validate_data(estimator, X, reset=False, skip_check_array=True)
+    table = to_polars(X) if is_frame(X) else _from_array(X, learned.columns or encoder.features)
+    if learned.columns is None:
+        return table, read_frame(encoder, table, TableMatch(list(range(table.width)), [], []))
+    read = read_frame(encoder, table)
+    read.warnings.extend(read.match.warnings)
+    return table, read
+
+
+@contextmanager
+def _as_engine_error() -> Iterator[None]:
+    try:
+        yield
+    except EngineError:
+        raise
+    except ValueError as error:
+        raise EngineError("invalid_data", str(error)) from error
+
+
+def _plain_numbers(estimator: Any, X: Any) -> FloatArray | None:
+    """(n, p) X, if it holds nothing but numbers and booleans."""
+    if is_frame(X):
+        if len(set(X.columns)) < len(X.columns) and isinstance(X.columns[0], str):
+            to_polars(X)  # For its refusal, which names the column.
+        if not holds_only_numbers(X) and not holds_only_numbers(X := to_polars(X)):
+            return None
+        X = X.cast(pl.Float64) if isinstance(X, pl.DataFrame) else X
+    try:
+        return np.asarray(check_array(X, input_name="X", estimator=estimator, **_ANY_NUMBER))
+    except ValueError as error:
+        if _NOT_A_NUMBER in str(error):
+            return None
+        raise
+
+
+def _collected(X: Any) -> Any:
+    """A lazy frame's rows, or a sparse matrix's. A cell that it leaves out is 0, not a gap."""
+    if issparse(X):
+        return X.toarray()
+    return X.collect() if isinstance(X, pl.LazyFrame) else X
+
+
+def _from_array(X: Any, names: list[str]) -> pl.DataFrame:
+    with _as_engine_error():
+        cells = check_array(X, dtype=object, ensure_all_finite=False)
+    return named([to_series(column) for column in cells.T], names)
+
+
+def _booleans(X: Any, names: list[str]) -> set[str]:
+    dtypes = zip(names, X.dtypes, strict=True) if is_frame(X) else ()
+    return {name for name, dtype in dtypes if str(dtype).lower().startswith("bool")}
+
+
+def _target_name(y: Any, columns: list[str]) -> str:
+    name = getattr(y, "name", None)
+    name = name if name and isinstance(name, str) else UNNAMED_TARGET
+    while name in columns:
+        name += "_"
+    return name
