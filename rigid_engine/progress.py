@@ -28,6 +28,11 @@ class Tracker:
         self._thread = threading.get_ident()
         self._fraction = 0.0
 
+    @classmethod
+    def within(cls, progress: Callable[[float], None], weights: dict[str, float]) -> "Tracker":
+        """For stages that together make up one stage of a larger fit."""
+        return cls(lambda reached: progress(reached.fraction), weights)
+
     def stage(self, name: str) -> Callable[[float], None]:
         """Announce a stage. The result takes the share of that stage that is done."""
         weights = list(self._weights.values())

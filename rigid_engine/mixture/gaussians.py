@@ -7,9 +7,13 @@ from typing import Self
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
+from rigid_engine.joint import TARGET, TERMS, joint_matrix
 from rigid_engine.model import Component, Model
 from rigid_engine.prediction.inference import Stack
 from rigid_engine.preparation.standardisation import Standardisation
+
+# The share of the target's variance that stays unexplained, so that the covariance is invertible.
+_LEAST_NOISE = 0.01
 
 # A mixture and its weight in an average.
 Member = tuple[float, Sequence[Component]]
@@ -17,7 +21,7 @@ Member = tuple[float, Sequence[Component]]
 
 @dataclass(frozen=True, eq=False)
 class Gaussians:
-    """K Gaussians on the standardised scale, over the d − 1 terms that vary and then the target.
+    """K Gaussians on the standardised scale, over joint rows of length d.
 
     Attributes:
         counts: (K,) how many training rows each accounts for.
@@ -36,7 +40,7 @@ class Gaussians:
         mean = units.apply(model.mean[None], np.array([model.baseline]))[0]
         covariance = model.covariance[np.ix_(varies, varies)] / scale / scale[:, None]
         slopes = model.coefficients[varies] * scale / units.target_scale
-        noise = max(1.0 - float(slopes @ covariance @ slopes), 0.01)
+        noise = max(1.0 - float(slopes @ covariance @ slopes), _LEAST_NOISE)
         return cls(np.ones(1), mean[None], joint_covariance(covariance, slopes, noise)[None])
 
     def __len__(self) -> int:
@@ -49,10 +53,10 @@ class Gaussians:
 
     def regressions(self) -> tuple[FloatArray, FloatArray]:
         """The (K, d − 1) slopes and (K,) noise variances of the target given the terms."""
-        links = self.covariances[:, :-1, -1]
-        slopes = np.linalg.solve(self.covariances[:, :-1, :-1], links[:, :, None])[:, :, 0]
+        links = self.covariances[:, TERMS, TARGET]
+        slopes = np.linalg.solve(self.covariances[:, TERMS, TERMS], links[:, :, None])[:, :, 0]
         return np.asarray(slopes, np.float64), np.maximum(
-            self.covariances[:, -1, -1] - (slopes * links).sum(axis=1), 0.0
+            self.covariances[:, TARGET, TARGET] - (slopes * links).sum(axis=1), 0.0
         )
 
     def components(self, units: Standardisation) -> list[Component]:
@@ -60,7 +64,10 @@ class Gaussians:
         return [
             replace(
                 units.component(
-                    mean[:-1], covariance[:-1, :-1], slopes, mean[-1] - slopes @ mean[:-1]
+                    mean[TERMS],
+                    covariance[TERMS, TERMS],
+                    slopes,
+                    mean[TARGET] - slopes @ mean[TERMS],
                 ),
                 weight=float(weight),
                 noise_variance=float(noise) * units.target_scale**2,
@@ -90,7 +97,7 @@ class Gaussians:
 def joint_covariance(covariance: FloatArray, slopes: FloatArray, noise: float) -> FloatArray:
     """(d, d) of x and y = slopes·x + noise, from the (d − 1, d − 1) covariance of x."""
     links = covariance @ slopes
-    return np.block([[covariance, links[:, None]], [links, noise + slopes @ links]])
+    return joint_matrix(covariance, links, noise + float(slopes @ links))
 
 
 def average(single: Model, members: Sequence[Member]) -> Model:

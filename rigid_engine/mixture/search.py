@@ -1,22 +1,24 @@
 """Choosing a mixture's size, shrinkage, loss and averaging by validation."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
 from rigid_engine.mixture.blending import blend
-from rigid_engine.mixture.em import Sample, Shrinkage
+from rigid_engine.mixture.em import Shrinkage
 from rigid_engine.mixture.gaussians import Member, average
+from rigid_engine.mixture.sample import Sample
 from rigid_engine.mixture.trials import Recipe, Report, Trial, Trials
-from rigid_engine.model import Fold, Model
+from rigid_engine.model import Model
 from rigid_engine.prediction.inference import row_work
-from rigid_engine.prediction.intervals import calibrate
 from rigid_engine.preparation.standardisation import Standardisation
+from rigid_engine.preparation.training import TrainingData
 from rigid_engine.progress import part
 from rigid_engine.settings import FitSettings
 from rigid_engine.threads import parallel_map
+from rigid_engine.validation.held_out import HeldOut
 
 # The most covariance entries and components in an automatic model, which bound its stored size
 # and the time of a prediction.
@@ -33,42 +35,33 @@ _WORTHWHILE = 0.005
 _CLEAR_GAIN = 0.02
 
 
-@dataclass(frozen=True, eq=False)
-class MixtureFit:
-    """A calibrated model and its (n,) out-of-fold predictions, NaN for rows never held out."""
+class MixtureFit(NamedTuple):
+    """A model not yet calibrated, and its folds, which on a large table are only the first few."""
 
     model: Model
-    out_of_fold: FloatArray
+    held_out: HeldOut | None
 
 
 def fit_mixture(
-    X: FloatArray,
-    y: FloatArray,
+    data: TrainingData,
     single: Model,
-    folds: Sequence[Fold],
+    singles: HeldOut | None,
     settings: FitSettings,
     progress: Report,
 ) -> MixtureFit:
-    """Fit `settings.components` to the usable rows X (n, p) and y (n,).
+    """Fit `settings.components` to the usable rows, and validate on the splits of `singles`.
 
-    `single` and the models of `folds` are plain RIGID fits. They are the mixtures' prior and,
+    `single` and the models of `singles` are plain RIGID fits. They are the mixtures' prior and,
     with "auto", a candidate beside them.
     """
     units = Standardisation(single.mean, single.scale, single.baseline, single.target_scale)
-    whole = Sample(X, y, np.arange(len(y)), single, units)
-    trials = Trials(whole, folds, settings.random_state)
-    searching = part(progress, 0.0, 0.9)
+    trials = Trials(Sample(data.source, data.rows, single, units), singles, settings.random_state)
     if settings.components == "auto":
-        model, fold_models, errors = _automatic(trials, settings, searching)
+        model, fold_models, errors = _automatic(trials, settings, progress)
     else:
-        model, fold_models, errors = _of_size(int(settings.components), trials, settings, searching)
-
-    out_of_fold = np.full(len(y), np.nan)
-    out_of_fold[trials.held_out] = y[trials.held_out] + errors * units.target_scale
-    tested = [replace(f, model=m) for f, m in zip(trials.folds, fold_models, strict=True)]
-    model = calibrate(model, tested, X, y, settings.random_state)
+        model, fold_models, errors = _of_size(int(settings.components), trials, settings, progress)
     progress(1.0)
-    return MixtureFit(model, out_of_fold)
+    return MixtureFit(model, trials.held_out(fold_models, errors))
 
 
 def _of_size(
@@ -77,7 +70,7 @@ def _of_size(
     """One mixture: the model, that of each fold, and their errors."""
     single = trials.whole.single
     fold_models, errors = [], np.empty(0)
-    if trials.folds:
+    if trials.singles:
         best = _best_shrinkage(size, _STARTS, trials, part(progress, 0.0, 0.7))
         best = _best_loss(best, trials, settings, part(progress, 0.7, 0.85))
         recipe, errors = best.recipe, best.errors
@@ -93,7 +86,7 @@ def _automatic(
     trials: Trials, settings: FitSettings, progress: Report
 ) -> tuple[Model, list[Model], FloatArray]:
     """An average of mixtures of several sizes and the single model, or that model alone."""
-    single, singles = trials.whole.single, [fold.model for fold in trials.folds]
+    single, singles = trials.whole.single, trials.singles
     single_errors = trials.errors([model.components for model in singles])
     candidates = _candidates(trials, single_errors, settings, part(progress, 0.0, 0.7))
     weights, errors = _blended(single_errors, candidates)
@@ -124,7 +117,7 @@ def _with_repeats(
 
     Repeats go through the folds too, so that intervals are calibrated on models like the final one.
     """
-    affordable = min(_room(trials.whole), int(_MEMBER_WORK / row_work(trials.whole.X)))
+    affordable = min(_room(trials.whole), int(_MEMBER_WORK / row_work(trials.whole.source.X)))
     n_runs = int(np.clip(affordable // sum(t.recipe.size for _, t in chosen), 1, _MOST_RUNS))
     runs = [(w / n_runs, trial) for w, trial in chosen]
     again = [(w, replace(t.recipe, repeat=repeat)) for repeat in range(1, n_runs) for w, t in runs]
@@ -185,7 +178,9 @@ def _blended(single_errors: FloatArray, candidates: list[Trial]) -> tuple[FloatA
 def _sizes(sample: Sample) -> list[int]:
     """From √(n / 10d), doubling while the rows, the time and the room allow."""
     n_rows, width = len(sample.rows), sample.completed.shape[1]
-    affordable = max(4, int(max(_MEMBER_WORK, _MEMBER_WORK_A_ROW * n_rows) / row_work(sample.X)))
+    affordable = max(
+        4, int(max(_MEMBER_WORK, _MEMBER_WORK_A_ROW * n_rows) / row_work(sample.source.X))
+    )
     largest = min(affordable, n_rows // width, _room(sample) // 2)
     smallest = max(2, min(round(np.sqrt(n_rows / (10 * width))), largest // 4))
     return [
@@ -194,7 +189,7 @@ def _sizes(sample: Sample) -> list[int]:
 
 
 def _room(sample: Sample) -> int:
-    return min(_MOST_COMPONENTS, _MOST_NUMBERS // int(sample.X.shape[1]) ** 2)
+    return min(_MOST_COMPONENTS, _MOST_NUMBERS // int(sample.source.X.shape[1]) ** 2)
 
 
 def _shrinkages(sample: Sample) -> list[Shrinkage]:

@@ -6,13 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rigid_engine.arrays import FloatArray, IntArray
-from rigid_engine.mixture.em import Sample, Shrinkage, improve, start
+from rigid_engine.mixture.em import Shrinkage, improve, start
 from rigid_engine.mixture.gaussians import Gaussians, average
 from rigid_engine.mixture.robust import robustify
-from rigid_engine.model import Component, Fold
+from rigid_engine.mixture.sample import Sample
+from rigid_engine.model import Component, Model
 from rigid_engine.predictor import Predictor
 from rigid_engine.progress import part
+from rigid_engine.splits import Splits
 from rigid_engine.threads import parallel_map
+from rigid_engine.validation.held_out import HeldOut
 
 Report = Callable[[float], None]
 
@@ -56,36 +59,47 @@ class Trial:
 
 
 class Trials:
-    """Tries recipes on the same folds. Errors are in the order of `held_out`."""
+    """Tries recipes on the same splits, starting from the single model of each fold.
 
-    def __init__(self, whole: Sample, folds: Sequence[Fold], seed: int) -> None:
+    Errors are in the order of the held-out rows and in target deviations. Each is multiplied by
+    the root of its row's relative weight, so that their mean square is the weighted loss.
+    """
+
+    def __init__(self, whole: Sample, singles: HeldOut | None, seed: int) -> None:
         self.whole = whole
         self._seed = seed
-        self.folds: list[Fold] = []
-        self._samples: list[Sample] = []
-        for fold in folds:
-            rows = np.setdiff1d(whole.rows, fold.held_out, assume_unique=True)
-            self._samples.append(replace(whole, rows=rows, single=fold.model))
-            self.folds.append(fold)
-            if len(self.folds) >= _FEWEST_FOLDS and len(self.held_out) >= _ENOUGH_HELD_OUT:
-                break
+        self._splits = singles and _enough(singles.splits)
+        self._tests = [split.test for split in self._splits or ()]
+        self._samples = [
+            replace(whole, rows=split.train, single=model)
+            for split, model in zip(
+                self._splits or (), singles.models if singles else (), strict=False
+            )
+        ]
 
     @property
-    def held_out(self) -> IntArray:
-        return np.concatenate([np.empty(0, np.int64), *(fold.held_out for fold in self.folds)])
+    def singles(self) -> list[Model]:
+        """The single model of each fold that is used."""
+        return [sample.single for sample in self._samples]
 
     def errors(self, components: Sequence[Sequence[Component]]) -> FloatArray:
-        """The out-of-fold errors, in target deviations, of one set of components a fold."""
+        """The held-out errors of one set of components a fold."""
         return np.concatenate(
             parallel_map(
-                lambda k: self._errors(components[k], self.folds[k].held_out),
-                range(len(self.folds)),
+                lambda k: self._errors(components[k], self._tests[k]), range(len(self._tests))
             )
         )
 
+    def held_out(self, models: list[Model], errors: FloatArray) -> HeldOut | None:
+        """The predictions behind these errors of one model a fold; None without folds."""
+        if not self._splits:
+            return None
+        rows = self._splits.held_out
+        return HeldOut(self._splits, models, self.whole.source.y[rows] + errors / self._scale(rows))
+
     def run(self, recipe: Recipe, progress: Report, fits: list[Gaussians] | None = None) -> Trial:
         """Try a recipe, from the `fits` of one that differs only in gamma if there are any."""
-        n_folds = len(self.folds)
+        n_folds = len(self._samples)
 
         def on_fold(k: int) -> tuple[Gaussians, list[Component]]:
             report, sample = part(progress, k / n_folds, (k + 1) / n_folds), self._samples[k]
@@ -106,8 +120,8 @@ class Trials:
 
     def fit_afresh(self, recipe: Recipe, progress: Report) -> list[Component]:
         """A mixture fitted to all the rows from the start."""
-        fit = self._fit(recipe, self.whole, len(self.folds), progress)
-        return self._finish(recipe, fit, self.whole, len(self.folds), progress)
+        fit = self._fit(recipe, self.whole, len(self._samples), progress)
+        return self._finish(recipe, fit, self.whole, len(self._samples), progress)
 
     def _fit(self, recipe: Recipe, sample: Sample, fold: int, progress: Report) -> Gaussians:
         rng, fits = self._rng(recipe, fold, 0), []
@@ -134,7 +148,13 @@ class Trials:
     def _errors(self, components: Sequence[Component], rows: IntArray) -> FloatArray:
         whole = self.whole
         predictor = Predictor(average(whole.single, [(1.0, components)]), cache_bytes=0)
-        return (predictor.predict(whole.X[rows]).value - whole.y[rows]) / whole.units.target_scale
+        predicted = predictor.predict(whole.source.X[rows]).value
+        return (predicted - whole.source.y[rows]) * self._scale(rows)
+
+    def _scale(self, rows: IntArray) -> FloatArray:
+        whole = self.whole
+        relative = whole.weights(rows) * (len(whole.rows) / whole.weight)
+        return np.sqrt(relative) / whole.units.target_scale
 
     def _rng(self, recipe: Recipe, fold: int, stage: int) -> np.random.Generator:
         """A stream for each piece of work, so that threads cannot reorder the draws.
@@ -142,3 +162,8 @@ class Trials:
         Recipes of one size share theirs, which makes comparing them fair.
         """
         return np.random.default_rng([self._seed, recipe.size, recipe.repeat, fold, stage])
+
+
+def _enough(splits: Splits) -> Splits:
+    scored = np.cumsum([len(split.test) for split in splits])
+    return splits.first(max(_FEWEST_FOLDS, 1 + int(np.searchsorted(scored, _ENOUGH_HELD_OUT))))

@@ -1,45 +1,78 @@
 """The data of the convex problem: filled rows, their factors, and the sums that a β-step needs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property, reduce
 from operator import add
+from typing import Protocol
 
 import numpy as np
 
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.gaps.conditioning import covariance_sum, factorise, fill
-from rigid_engine.moments.gaussian import Moments
+from rigid_engine.joint import TERMS, joint_matrix, residual_form, with_target
 from rigid_engine.preparation.blocks import Block
 from rigid_engine.threads import parallel_sum
 
 
+class Gaussian(Protocol):
+    """What gaps are filled from: the (p,) mean and (p, p) inverse covariance of the terms."""
+
+    @property
+    def mean(self) -> FloatArray: ...
+
+    @property
+    def precision(self) -> FloatArray: ...
+
+
 @dataclass(frozen=True)
 class RowSums:
-    """Sums over filled rows. Each axis is the p terms and then the target.
+    """Weighted sums over filled joint rows.
 
     Attributes:
+        weight, squared_weights: Of the weights, and of their squares. Without any, `n_rows`.
         totals: Of the rows.
         products: Of their outer products.
         gap_covariance: Of their conditional covariances.
     """
 
     n_rows: int
+    weight: float
+    squared_weights: float
     totals: FloatArray
     products: FloatArray
     gap_covariance: FloatArray
 
-    def __add__(self, other: "RowSums") -> "RowSums":
-        return RowSums(
-            self.n_rows + other.n_rows,
-            self.totals + other.totals,
-            self.products + other.products,
-            self.gap_covariance + other.gap_covariance,
+    @classmethod
+    def of(
+        cls,
+        values: FloatArray,
+        weights: FloatArray | None = None,
+        gap_covariance: FloatArray | None = None,
+    ) -> "RowSums":
+        """Sum (k, p + 1) rows. Without `gap_covariance` their fills are taken as certain."""
+        counts = np.ones(len(values)) if weights is None else weights
+        # The product of an array with itself takes half the time, and is exactly symmetric.
+        scaled = values if weights is None else values * np.sqrt(weights)[:, None]
+        products = scaled.T @ scaled
+        return cls(
+            len(values),
+            float(counts.sum()),
+            float(counts @ counts),
+            counts @ values,
+            products,
+            np.zeros_like(products) if gap_covariance is None else gap_covariance,
         )
+
+    def __add__(self, other: "RowSums") -> "RowSums":
+        return RowSums(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+    def __sub__(self, part: "RowSums") -> "RowSums":
+        return RowSums(*(getattr(self, f.name) - getattr(part, f.name) for f in fields(self)))
 
     @cached_property
     def mean(self) -> FloatArray:
-        return self.totals / self.n_rows
+        return self.totals / self.weight
 
     @cached_property
     def scatter(self) -> FloatArray:
@@ -47,24 +80,19 @@ class RowSums:
         return self.products - np.outer(self.totals, self.mean)
 
     def squared_errors(self, coefficients: FloatArray, intercept: FloatArray | float) -> FloatArray:
-        """(...) the sum of squared residuals of linear models with (..., p) coefficients."""
-        weights = np.insert(coefficients, len(self.totals) - 1, -1.0, axis=-1)
-        spread = np.maximum((weights @ self.scatter * weights).sum(axis=-1), 0.0)
-        return np.asarray(spread + self.n_rows * (intercept + weights @ self.mean) ** 2)
+        """(...) the weighted squared residuals of linear models with (..., p) coefficients."""
+        form = residual_form(coefficients)
+        spread = np.maximum((form @ self.scatter * form).sum(axis=-1), 0.0)
+        return np.asarray(spread + self.weight * (intercept + form @ self.mean) ** 2)
 
 
 def fill_and_sum(
     block: Block, mean: FloatArray, precision: FloatArray, factors: FloatArray
 ) -> RowSums:
     """Fill a block's gaps in place, and sum its rows: the E-step of EM."""
-    values, patterns = block.values, block.patterns
-    fill(values, precision, patterns, factors, mean)
-    return RowSums(
-        n_rows=len(values),
-        totals=np.ones(len(values)) @ values,
-        products=values.T @ values,
-        gap_covariance=covariance_sum(patterns.counts.astype(np.float64), patterns, factors),
-    )
+    fill(block.values, precision, block.patterns, factors, mean)
+    uncertainty = covariance_sum(block.pattern_weights, block.patterns, factors)
+    return RowSums.of(block.values, block.weights, uncertainty)
 
 
 @dataclass(frozen=True)
@@ -83,10 +111,10 @@ class Design:
 
     @classmethod
     def build(
-        cls, blocks: Sequence[Block], moments: Moments, store_factors: bool = True
+        cls, blocks: Sequence[Block], moments: Gaussian, store_factors: bool = True
     ) -> "Design":
         """Fill the blocks in place. An earlier design of the same blocks is no longer valid."""
-        mean, precision = np.append(moments.mean, 0.0), np.pad(moments.precision, (0, 1))
+        mean, precision = with_target(moments.mean, 0.0), joint_matrix(moments.precision, 0.0, 0.0)
         stored: list[FloatArray | None] = [None] * len(blocks)
 
         def prepare(index: int) -> RowSums:
@@ -118,7 +146,7 @@ class Design:
 
     def predict(self, coefficients: FloatArray, intercept: float) -> FloatArray:
         """(n,) standardised predictions, in the order of `rows`."""
-        return intercept + np.concatenate([b.values[:, :-1] @ coefficients for b in self.blocks])
+        return intercept + np.concatenate([b.values[:, TERMS] @ coefficients for b in self.blocks])
 
     def factors(self, index: int) -> FloatArray:
         """The packed factors of one block."""

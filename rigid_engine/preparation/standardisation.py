@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rigid_engine.arrays import BoolArray, FloatArray, IntArray
+from rigid_engine.joint import with_target
 from rigid_engine.model import Component
 
 # A column whose whole range is a few roundings of its size is constant, however small or large
@@ -30,8 +31,11 @@ def zero_gaps(values: FloatArray) -> None:
     values += below
 
 
-def summarise(X: FloatArray, rows: IntArray) -> ColumnSummary:
-    """Summarise the given rows of X (n, p), a few at a time, so as not to copy the table."""
+def summarise(X: FloatArray, rows: IntArray, weights: FloatArray | None = None) -> ColumnSummary:
+    """Summarise the given rows of X (n, p), a few at a time, so as not to copy the table.
+
+    The (n,) `weights` bear on the mean and the scale, but not on the count.
+    """
     chunks = np.array_split(rows, len(rows) * X.shape[1] // _CHUNK_CELLS + 1)
     low, high = np.full((2, X.shape[1]), np.nan)
     for chunk in chunks:
@@ -44,15 +48,20 @@ def summarise(X: FloatArray, rows: IntArray) -> ColumnSummary:
 
     # Sums of values mapped onto [-1, 1] neither overflow nor underflow.
     unit = np.where(varies, radius, np.inf)
-    count, total, squares = np.zeros((3, X.shape[1]))
+    count, mass, total, squares = np.zeros((4, X.shape[1]))
     for chunk in chunks:
         values = (X[chunk] - centre) / unit
-        count += len(chunk) - np.count_nonzero(np.isnan(values), axis=0)
+        seen = ~np.isnan(values)
+        counted = np.count_nonzero(seen, axis=0)
         zero_gaps(values)
-        total += values.sum(axis=0)
-        squares += np.einsum("ij,ij->j", values, values)
-    shift = total / np.maximum(count, 1)
-    spread = np.sqrt(np.maximum(squares / np.maximum(count, 1) - shift**2, 0.0))
+        weighted = values if weights is None else values * weights[chunk, None]
+        count += counted
+        mass += counted if weights is None else weights[chunk] @ seen
+        total += weighted.sum(axis=0)
+        squares += np.einsum("ij,ij->j", weighted, values)
+    mass[count == 0] = 1.0
+    shift = total / mass
+    spread = np.sqrt(np.maximum(squares / mass - shift**2, 0.0))
     return ColumnSummary(count.astype(np.int64), centre + radius * shift, radius * spread)
 
 
@@ -73,12 +82,10 @@ class Standardisation:
         return self.scale > 0
 
     def apply(self, X: FloatArray, y: FloatArray) -> FloatArray:
-        """(n, p + 1) the terms that vary, then the target, standardised."""
-        values = np.empty((len(X), np.count_nonzero(self.varies) + 1))
-        values[:, :-1] = X if self.varies.all() else X[:, self.varies]
-        values[:, -1] = y
-        values -= np.append(self.mean[self.varies], self.target_mean)
-        values /= np.append(self.scale[self.varies], self.target_scale)
+        """(n, p + 1) joint rows of the terms that vary and the target, standardised."""
+        values = with_target(X if self.varies.all() else X[:, self.varies], y)
+        values -= with_target(self.mean[self.varies], self.target_mean)
+        values /= with_target(self.scale[self.varies], self.target_scale)
         return values
 
     def all_terms(self, values: FloatArray) -> FloatArray:

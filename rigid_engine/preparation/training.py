@@ -9,12 +9,10 @@ from rigid_engine.arrays import BoolArray, FloatArray, IntArray
 from rigid_engine.errors import EngineError
 from rigid_engine.gaps.patterns import group_rows
 from rigid_engine.layout import Layout
-from rigid_engine.memory import Shape
-from rigid_engine.model import Model
-from rigid_engine.moments.gaussian import Moments
 from rigid_engine.preparation.blocks import Table
+from rigid_engine.preparation.shape import Shape
 from rigid_engine.preparation.standardisation import Standardisation, summarise
-from rigid_engine.solvers.solver import Solution
+from rigid_engine.rows import Rows
 
 MIN_ROWS = 5
 # The model stores covariances in the user's units, so the square of a scale must be a number.
@@ -26,10 +24,12 @@ class TrainingData:
     """A checked table.
 
     Attributes:
-        rows: The usable rows: those with a target and at least one feature.
+        source: All the caller's rows.
+        rows: The usable rows: those with a target, a feature and a weight above 0.
         observed: (all terms,) in how many usable rows each term has a value.
     """
 
+    source: Rows
     layout: Layout
     table: Table
     rows: IntArray
@@ -44,23 +44,10 @@ class TrainingData:
         n_patterns = len(group_rows(self.table.missing[self.rows])[1]) - 1
         return Shape(n_rows, len(observed), 1 - float(observed.mean()) / n_rows, n_patterns)
 
-    def model(self, moments: Moments, solution: Solution) -> Model:
-        """The model, in the user's units, of a standardised solution and its moments."""
-        units = self.table.standardisation
-        component = units.component(
-            moments.mean, moments.covariance, solution.coefficients, solution.intercept
-        )
-        return Model(self.layout, (component,), units.scale, units.target_scale)
 
-
-def prepare(X: FloatArray, y: FloatArray, layout: Layout | None) -> TrainingData:
-    """Check and summarise X (n, p) and y (n,), or raise an `EngineError` that says what to do."""
-    X, y = _as_numbers(X, "The features"), _as_numbers(y, "The target")
-    if X.ndim != 2 or y.shape != X.shape[:1]:
-        raise EngineError(
-            "invalid_data",
-            f"X must have shape (n, p) and y shape (n,), not {X.shape} and {y.shape}.",
-        )
+def prepare(source: Rows, layout: Layout | None = None) -> TrainingData:
+    """Check and summarise the rows, or raise an `EngineError` that says what to do."""
+    X, y, weights = source.X, source.y, source.weights
     layout = layout or Layout.numeric(f"x{j}" for j in range(X.shape[1]))
     if len(layout.terms) != X.shape[1]:
         raise EngineError(
@@ -69,35 +56,30 @@ def prepare(X: FloatArray, y: FloatArray, layout: Layout | None) -> TrainingData
     _refuse_infinity(X, y, layout)
 
     missing, has_target = np.isnan(X), ~np.isnan(y)
-    rows = np.flatnonzero(has_target & ~missing.all(axis=1))
+    is_empty = missing.all(axis=1)
+    usable = has_target & ~is_empty
+    rows = np.flatnonzero(usable if weights is None else usable & (weights > 0))
     if len(rows) < MIN_ROWS:
+        needs = "a target" if weights is None else "a weight above 0, a target"
         raise EngineError(
             "too_few_rows",
-            f"A fit needs at least {MIN_ROWS} rows with a target and at least one feature, but the "
+            f"A fit needs at least {MIN_ROWS} rows with {needs} and at least one feature, but the "
             f"table has {len(rows)} (n_samples={len(y)}). Add rows, or choose another target.",
         )
-    terms, target = summarise(X, rows), summarise(y[:, None], rows)
+    terms, target = summarise(X, rows, weights), summarise(y[:, None], rows, weights)
     _check_scales(terms.scale, float(target.scale[0]), layout)
     standardisation = Standardisation(
         terms.mean, terms.scale, float(target.mean[0]), float(target.scale[0])
     )
     return TrainingData(
+        source=source,
         layout=layout,
-        table=Table(X, y, _columns(missing, standardisation.varies), standardisation),
+        table=Table(X, y, _columns(missing, standardisation.varies), standardisation, weights),
         rows=rows,
         observed=terms.count,
         n_rows_without_target=int(np.count_nonzero(~has_target)),
-        n_empty_rows=int(np.count_nonzero(has_target)) - len(rows),
+        n_empty_rows=int(np.count_nonzero(has_target & is_empty)),
     )
-
-
-def _as_numbers(values: object, subject: str) -> FloatArray:
-    try:
-        return np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise EngineError(
-            "invalid_data", f"{subject} must be numeric, with NaN for a missing value: {error}."
-        ) from None
 
 
 def _columns(mask: BoolArray, kept: BoolArray) -> BoolArray:

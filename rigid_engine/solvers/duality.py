@@ -4,7 +4,8 @@ After a β-step the multipliers (v_i, ν_g) satisfy Σ v_i = 0 and Bᵀv + Σ W_
 
     D = −(1/n) [ v·y + ½ Σ_i max(|v_i|, τ_g)² ] − (α/2) ‖β‖²
 
-where τ_g ≥ 0 solves Σ_{i∈g} max(|v_i|, τ_g) = ‖ν_g‖/γ, or is 0 if nothing does.
+where τ_g ≥ 0 solves Σ_{i∈g} max(|v_i|, τ_g) = ‖ν_g‖/γ, or is 0 if nothing does. A row of weight n_i
+counts n_i times in every sum.
 """
 
 from rigid_engine.arrays import FloatArray
@@ -16,23 +17,24 @@ _EXACT_FIT = 1e-8
 
 
 @kernel
-def conjugate(multipliers: FloatArray, budget: float) -> float:
-    """½ Σ max(|v_i|, τ)² for one pattern, where `budget` is ‖ν‖/γ."""
+def conjugate(multipliers: FloatArray, weights: FloatArray, weight: float, budget: float) -> float:
+    """½ Σ n_i max(|v_i|, τ)² for one pattern of total `weight`, where `budget` is ‖ν‖/γ."""
     n_rows = len(multipliers)
-    level = budget / n_rows
+    level = budget / weight
     n_above = 0
     while True:
-        count, total, squares = 0, 0.0, 0.0
+        count, below, total, squares = 0, 0.0, 0.0, 0.0
         for i in range(n_rows):
             size = abs(multipliers[i])
-            kept = size if size > level else 0.0
+            above = weights[i] if size > level else 0.0
             count += size > level
-            total += kept
-            squares += kept * kept
+            below += weights[i] - above
+            total += above * size
+            squares += above * size * size
         if count <= n_above or count == n_rows:
-            return 0.5 * (squares + (n_rows - count) * level * level)
+            return 0.5 * (squares + below * level * level)
         n_above = count
-        level = max(0.0, (budget - total) / (n_rows - count))
+        level = max(0.0, (budget - total) / below)
 
 
 def dual_bound(linear: float, quadratic: float) -> float:

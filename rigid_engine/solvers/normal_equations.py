@@ -6,6 +6,8 @@ import numpy as np
 from scipy.linalg import blas, eigh, lapack
 
 from rigid_engine.arrays import FloatArray
+from rigid_engine.joint import TARGET, TERMS
+from rigid_engine.preparation.design import RowSums
 
 # Directions this much weaker than the strongest are rounding in a sum of products, not data.
 RANK_TOLERANCE = 1e-13
@@ -23,6 +25,14 @@ def minimum_norm_solver(matrix: FloatArray) -> Callable[[FloatArray], FloatArray
             return lambda b: blas.dtrsv(root, blas.dtrsv(root, b, lower=True), lower=True, trans=1)
     values, vectors = spectrum(matrix)
     return lambda b: vectors @ (b @ vectors / values)
+
+
+def ridge_path(sums: RowSums, alphas: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The (k, p) coefficients and (k,) intercepts of ridge at k penalties, from one spectrum."""
+    values, vectors = spectrum(sums.scatter[TERMS, TERMS] / sums.weight)
+    aim = sums.scatter[TARGET, TERMS] @ vectors / sums.weight
+    coefficients = (aim / np.add.outer(alphas, values)) @ vectors.T
+    return coefficients, sums.mean[TARGET] - coefficients @ sums.mean[TERMS]
 
 
 def spectrum(matrix: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -31,28 +31,36 @@ def row_length(residual: float, norm: float, gamma: float, step: float, gap_step
 
 @kernel
 def pattern_length(
-    residuals: FloatArray, norm: float, gamma: float, step: float, gap_step: float
+    residuals: FloatArray,
+    weights: FloatArray,
+    weight: float,
+    norm: float,
+    gamma: float,
+    step: float,
+    gap_step: float,
 ) -> float:
-    """t for rows that share w: the root of n(t − ‖w₀‖) + μγ Σ(|r_i(t)| + γt), or 0 if it has none.
+    """t for rows that share w, and whose `weights` n_i sum to `weight`, n.
 
-    That function is convex, increasing and piecewise linear, so Newton's steps from the right only
-    add rows to the active set, and end exactly when they add none.
+    It is the root of n(t − ‖w₀‖) + μγ Σ n_i(|r_i(t)| + γt), or 0 if there is none. That function
+    is convex, increasing and piecewise linear, so Newton's steps from the right only add rows to
+    the active set, and end exactly when they add none.
     """
-    n_rows = len(residuals)
-    weight = gap_step * gamma / (1.0 + step)
-    slope = n_rows * (1.0 + gap_step * gamma * gamma)
-    length = n_rows * norm / slope
+    coupling = gap_step * gamma / (1.0 + step)
+    slope = weight * (1.0 + gap_step * gamma * gamma)
+    length = weight * norm / slope
     n_active = 0
     while True:
         threshold = step * gamma * length
-        count, total = 0, 0.0
-        for i in range(n_rows):
+        count, active, total = 0, 0.0, 0.0
+        for i in range(len(residuals)):
             size = abs(residuals[i])
+            counted = weights[i] if size > threshold else 0.0
             count += size > threshold
-            total += size if size > threshold else 0.0
+            active += counted
+            total += counted * size
         if count <= n_active:
             return length
         n_active = count
         length = max(
-            0.0, (n_rows * norm - weight * total) / (slope - weight * step * gamma * count)
+            0.0, (weight * norm - coupling * total) / (slope - coupling * step * gamma * active)
         )

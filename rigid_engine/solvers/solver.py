@@ -1,19 +1,25 @@
 """Solving the RIGID problem to a certified accuracy.
 
-    minimise  1/(2n) Σ (|y_i − c − b_i·β| + γ s_i(β))² + α/2 ‖β‖²
+    minimise  1/(2n) Σ n_i (|y_i − c − b_i·β| + γ s_i(β))² + α/2 ‖β‖²
 
 Here b_i is row i with its gaps filled and s_i(β) the conditional standard deviation of x_M·β_M.
+The row's weight is n_i, and n is the sum of the weights.
 """
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
+from rigid_engine.joint import TARGET, TERMS, residual_form
+from rigid_engine.layout import Layout
+from rigid_engine.model import Model
+from rigid_engine.moments.gaussian import Moments
 from rigid_engine.preparation.design import Design
+from rigid_engine.preparation.standardisation import Standardisation
 from rigid_engine.report import GapPoint, SolverReport
 from rigid_engine.settings import FitSettings
 from rigid_engine.solvers.admm import admm
@@ -25,6 +31,14 @@ from rigid_engine.solvers.splitting import Iterate, Splitting
 # Below this, gamma moves the objective by less than rounding, and its penalty would underflow.
 _NEGLIGIBLE_GAMMA = 1e-15
 _MAX_HISTORY = 200
+# The duality gap overstates the error in the objective, which is what validation depends on.
+LOOSE_TOLERANCE = 1e-3
+LOOSE_MAX_ITERATIONS = 100
+
+
+def loose(settings: FitSettings) -> FitSettings:
+    """Settings for the many solves whose results are only compared or drawn."""
+    return replace(settings, solver="admm", tol=LOOSE_TOLERANCE, max_iter=LOOSE_MAX_ITERATIONS)
 
 
 @dataclass(frozen=True)
@@ -35,6 +49,13 @@ class Solution:
     intercept: float
     bound: float
     report: SolverReport
+
+    def model(self, moments: Moments, units: Standardisation, layout: Layout) -> Model:
+        """This solution and the moments that it was fitted under, in the user's units."""
+        component = units.component(
+            moments.mean, moments.covariance, self.coefficients, self.intercept
+        )
+        return Model(layout, (component,), units.scale, units.target_scale)
 
 
 class Solver:
@@ -84,11 +105,11 @@ class Solver:
 def _ridge(design: Design, alpha: float) -> Iterate:
     """Without the robust term one β-step is exact, and the residuals are the multipliers."""
     sums = design.sums
-    covariance = sums.scatter / sums.n_rows
-    matrix = covariance[:-1, :-1] + alpha * np.eye(len(covariance) - 1)
-    coefficients = minimum_norm_solver(matrix)(covariance[-1, :-1])
-    weights = np.append(coefficients, -1.0)
-    pull = covariance @ weights
-    objective = max(0.0, float(weights @ pull + alpha * coefficients @ coefficients)) / 2
-    bound = dual_bound(linear=float(pull[-1]), quadratic=objective)
-    return Iterate(coefficients, -float(sums.mean @ weights), objective, bound, balance=1.0)
+    covariance = sums.scatter / sums.weight
+    matrix = covariance[TERMS, TERMS] + alpha * np.eye(len(covariance) - 1)
+    coefficients = minimum_norm_solver(matrix)(covariance[TARGET, TERMS])
+    form = residual_form(coefficients)
+    pull = covariance @ form
+    objective = max(0.0, float(form @ pull + alpha * coefficients @ coefficients)) / 2
+    bound = dual_bound(linear=float(pull[TARGET]), quadratic=objective)
+    return Iterate(coefficients, -float(sums.mean @ form), objective, bound, balance=1.0)

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
+from rigid_engine.joint import TARGET, TERMS, residual_form
 from rigid_engine.preparation.design import Design
 from rigid_engine.solvers.duality import dual_bound, relative_gap
 from rigid_engine.solvers.normal_equations import minimum_norm_solver
@@ -91,14 +92,14 @@ class Splitting:
         """
         sums, penalties = self.design.sums, self._penalties
         total, row_pull, gap_pull = np.split(self.pull, [1, 1 + self._width])
-        aim = penalties.residual * (sums.scatter[-1] + row_pull - total * sums.mean)
-        coefficients = self._solve((aim + penalties.gap * gap_pull)[:-1])
-        weights = np.append(coefficients, -1.0)
-        intercept = float(total[0] / sums.n_rows - sums.mean @ weights)
+        aim = penalties.residual * (sums.scatter[TARGET] + row_pull - total * sums.mean)
+        coefficients = self._solve((aim + penalties.gap * gap_pull)[TERMS])
+        form = residual_form(coefficients)
+        intercept = float(total[0] / sums.weight - sums.mean @ form)
 
         self.balance = balance or self.balance
         step = Step(
-            weights, intercept, self._gamma, penalties, self._penalties, relaxation, self._by_row
+            form, intercept, self._gamma, penalties, self._penalties, relaxation, self._by_row
         )
         results = np.array(parallel_map(lambda index: self._sweep(index, step), blocks))
         if balance:
@@ -112,12 +113,12 @@ class Splitting:
 
     def _factor(self) -> None:
         sums, penalties = self.design.sums, self._penalties
-        matrix = penalties.gap * sums.gap_covariance[:-1, :-1]
-        matrix.flat[:: self._width] += sums.n_rows * self._alpha
+        matrix = penalties.gap * sums.gap_covariance[TERMS, TERMS]
+        matrix.flat[:: self._width] += sums.weight * self._alpha
         # A large gamma would make the terms without gaps look like rounding. Those terms, the only
         # ones that can be singular, all get one scale, which keeps their solution the shortest.
-        scale = (matrix.diagonal() + penalties.residual * sums.n_rows) ** -0.5
-        matrix += penalties.residual * sums.scatter[:-1, :-1]
+        scale = (matrix.diagonal() + penalties.residual * sums.weight) ** -0.5
+        matrix += penalties.residual * sums.scatter[TERMS, TERMS]
         solve = minimum_norm_solver(matrix * np.outer(scale, scale))
         self._solve = lambda vector: scale * solve(scale * vector)
 
@@ -126,14 +127,14 @@ class Splitting:
         return sweep(self.design.blocks[index], self.design.factors(index), step, state)
 
     def _iterate(self, coefficients: FloatArray, intercept: float, measures: Measures) -> Iterate:
-        n_rows = self.design.sums.n_rows
+        weight = self.design.sums.weight
         ridge = self._alpha / 2 * float(coefficients @ coefficients)
         balance = math.sqrt(measures.gap_squares / (measures.residual_squares or 1.0))
         return Iterate(
             coefficients,
             intercept,
-            objective=measures.loss / (2 * n_rows) + ridge,
-            bound=dual_bound(measures.linear / n_rows, measures.conjugate / n_rows + ridge),
+            objective=measures.loss / (2 * weight) + ridge,
+            bound=dual_bound(measures.linear / weight, measures.conjugate / weight + ridge),
             balance=min(max(balance, 1 / _BALANCE_LIMIT / (1 + self._gamma)), _BALANCE_LIMIT),
         )
 

@@ -1,97 +1,118 @@
-"""The simple methods that a model is compared with, on the same folds.
+"""The simple methods that a model is compared with, on the same splits.
 
-They run in every default fit, so they work from Gram matrices, a few rows at a time. A design row
-is the standardised terms with 0 (the column's mean) in each gap, then the target, then 1.
+They run in every default fit, so they work from weighted sums, a few rows at a time. A row is
+standardised, with 0 (the column's mean) in each gap.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from functools import reduce
+from operator import add
 
 import numpy as np
 
 from rigid_engine.arrays import BoolArray, FloatArray, IntArray
+from rigid_engine.joint import residual_form
+from rigid_engine.preparation.design import RowSums
 from rigid_engine.preparation.standardisation import Standardisation, summarise
 from rigid_engine.report import Baseline
-from rigid_engine.solvers.normal_equations import spectrum
+from rigid_engine.rows import Rows
+from rigid_engine.solvers.normal_equations import ridge_path
+from rigid_engine.splits import Splits
 from rigid_engine.threads import parallel_map
 
 _PENALTIES = np.logspace(-6, 3, 19)
 _CHUNK_CELLS = 2**16
 
+# Standardised (p,) coefficients and an intercept.
+_Line = tuple[FloatArray, float]
 
-def scores(actual: FloatArray, predicted: FloatArray) -> tuple[float, float, float]:
-    """RMSE, MAE and R². R² is 0 when the actual values do not vary."""
-    errors, deviations = np.abs(actual - predicted), np.abs(actual - actual.mean())
+
+def scores(
+    actual: FloatArray, predicted: FloatArray, weights: FloatArray | None = None
+) -> tuple[float, float, float]:
+    """Weighted RMSE, MAE and R². R² is 0 when the actual values do not vary."""
+    errors = np.abs(actual - predicted)
+    deviations = np.abs(actual - np.average(actual, weights=weights))
     unit = max(errors.max(), deviations.max()) or 1.0  # Keeps the squares from overflowing.
-    loss, variance = np.mean((errors / unit) ** 2), np.mean((deviations / unit) ** 2)
+    loss, variance = (np.average((d / unit) ** 2, weights=weights) for d in (errors, deviations))
     r2 = 1 - loss / variance if variance > 0 else 0.0
-    return float(unit * np.sqrt(loss)), float(errors.mean()), float(r2)
+    return float(unit * np.sqrt(loss)), float(np.average(errors, weights=weights)), float(r2)
 
 
-def score_baselines(X: FloatArray, y: FloatArray, held_out: Sequence[IntArray]) -> list[Baseline]:
-    """Errors on the held-out rows, each fold being predicted from all the other rows of X (n, p).
+def score_baselines(rows: Rows, splits: Splits) -> list[Baseline]:
+    """Errors on each fold's test rows, of methods fitted to its training rows.
 
     The ridge takes the penalty that does best on these folds. Least squares is fitted to complete
-    rows only, so it has no errors to report unless each fold leaves more of them than unknowns.
+    rows only, so it has no errors to report unless each fold trains on more of them than unknowns.
     Both predict a partial row by filling it with the means.
     """
-    everything, scored = np.arange(len(y)), np.concatenate(held_out)
-    terms, target = summarise(X, everything), summarise(y[:, None], everything)
-    units = Standardisation(terms.mean, terms.scale, target.mean[0], target.scale[0] or 1.0)
+    table = _MeanFilled(rows, splits.rows)
+    tests = parallel_map(lambda split: table.sums(split.test), splits.folds)
+    if splits.is_partition:
+        totals = [reduce(add, kind) for kind in zip(*tests, strict=True)]
+        trains = [(totals[0] - filled, totals[1] - complete) for filled, complete in tests]
+    else:
+        trains = parallel_map(lambda split: table.sums(split.train), splits.folds)
+    ridge = _best_ridge([filled for filled, _ in trains], [filled for filled, _ in tests])
+    least_squares = _least_squares([complete for _, complete in trains])
 
-    def design(rows: IntArray) -> Iterator[tuple[FloatArray, BoolArray]]:
-        for chunk in np.array_split(rows, len(rows) * X.shape[1] // _CHUNK_CELLS + 1):
-            values = np.column_stack([units.apply(X[chunk], y[chunk]), np.ones(len(chunk))])
-            gaps = np.isnan(values)
-            yield np.where(gaps, 0.0, values), ~gaps.any(axis=1)
-
-    def grams(rows: IntArray) -> FloatArray:
-        size = np.count_nonzero(units.varies) + 2
-        sums = np.zeros((2, size, size))
-        for values, is_complete in design(rows):
-            complete = values[is_complete]
-            sums[0] += values.T @ values
-            sums[1] += complete.T @ complete
-        return sums
-
-    *fold_grams, never_held_out = parallel_map(grams, [*held_out, np.delete(everything, scored)])
-    filled, complete = sum(fold_grams, never_held_out)
-    ridge = _best_ridge(filled, [fold[0] for fold in fold_grams])
-    least_squares = _least_squares(complete, [fold[1] for fold in fold_grams])
-    weights = np.stack([ridge] if least_squares is None else [ridge, least_squares], axis=-1)
-    residuals = np.vstack(
-        [
-            values @ w
-            for rows, w in zip(held_out, weights, strict=True)
-            for values, _ in design(rows)
-        ]
-    )
-    results = [scores(y[scored], y[scored] - units.target_scale * r) for r in residuals.T]
+    actual, weights = rows.y[splits.held_out], rows.weights_of(splits.held_out)
+    methods = [ridge] if least_squares is None else [ridge, least_squares]
+    folds = zip(splits, zip(*methods, strict=True), strict=True)
+    errors = np.vstack([table.errors(split.test, lines) for split, lines in folds])
+    results = [scores(actual, actual + error, weights) for error in errors.T]
     return [
         Baseline("mean_fill_ridge", *results[0]),
         Baseline("complete_case", *(results[1] if len(results) > 1 else (None, None, None))),
     ]
 
 
-def _best_ridge(total: FloatArray, folds: list[FloatArray]) -> FloatArray:
-    """(folds, p + 2) residual weights at the penalty with the least held-out error."""
-    paths = np.array(parallel_map(lambda fold: _residual_weights(total - fold, _PENALTIES), folds))
-    errors = sum((fold @ path * path).sum(axis=0) for fold, path in zip(folds, paths, strict=True))
-    return paths[:, :, np.argmin(errors)]
+class _MeanFilled:
+    """The caller's rows, standardised and filled by the statistics of some of them."""
+
+    def __init__(self, source: Rows, rows: IntArray) -> None:
+        terms = summarise(source.X, rows, source.weights)
+        target = summarise(source.y[:, None], rows, source.weights)
+        self._source = source
+        self._units = Standardisation(
+            terms.mean, terms.scale, target.mean[0], target.scale[0] or 1.0
+        )
+
+    def sums(self, rows: IntArray) -> tuple[RowSums, RowSums]:
+        """Of all the rows, and of the complete ones."""
+        filled = complete = RowSums.of(np.empty((0, np.count_nonzero(self._units.varies) + 1)))
+        for chunk, values, is_complete in self._chunks(rows):
+            filled += RowSums.of(values, self._source.weights_of(chunk))
+            complete += RowSums.of(values[is_complete], self._source.weights_of(chunk[is_complete]))
+        return filled, complete
+
+    def errors(self, rows: IntArray, lines: tuple[_Line, ...]) -> FloatArray:
+        """(n, lines) each prediction less the target, in the target's units."""
+        coefficients, intercepts = map(np.array, zip(*lines, strict=True))
+        forms = residual_form(coefficients).T
+        errors = np.vstack([values @ forms for _, values, _ in self._chunks(rows)]) + intercepts
+        return np.asarray(self._units.target_scale * errors)
+
+    def _chunks(self, rows: IntArray) -> Iterator[tuple[IntArray, FloatArray, BoolArray]]:
+        X, y = self._source.X, self._source.y
+        # Each chunk adds up p x p matrices of its own, which must stay a small part of its work.
+        cells = max(_CHUNK_CELLS, 2 * X.shape[1] ** 2)
+        for chunk in np.array_split(rows, len(rows) * X.shape[1] // cells + 1):
+            values = self._units.apply(X[chunk], y[chunk])
+            gaps = np.isnan(values)
+            yield chunk, np.where(gaps, 0.0, values), np.count_nonzero(gaps, axis=1) == 0
 
 
-def _least_squares(total: FloatArray, folds: list[FloatArray]) -> FloatArray | None:
-    fewest_rows = total[-1, -1] - max(fold[-1, -1] for fold in folds)
-    if fewest_rows < len(total):
+def _best_ridge(trains: list[RowSums], tests: list[RowSums]) -> list[_Line]:
+    """Each fold's line at the penalty with the least held-out error."""
+    paths = parallel_map(lambda sums: ridge_path(sums, _PENALTIES), trains)
+    errors = sum(test.squared_errors(*path) for test, path in zip(tests, paths, strict=True))
+    best = np.argmin(errors)
+    return [(coefficients[best], intercepts[best]) for coefficients, intercepts in paths]
+
+
+def _least_squares(trains: list[RowSums]) -> list[_Line] | None:
+    if any(sums.n_rows <= len(sums.totals) for sums in trains):
         return None
-    fits = parallel_map(lambda fold: _residual_weights(total - fold, np.zeros(1)), folds)
-    return np.array(fits)[:, :, 0]
-
-
-def _residual_weights(gram: FloatArray, penalties: FloatArray) -> FloatArray:
-    """(p + 2, k) for each penalty, the weights that turn a design row into its residual."""
-    mean = gram[-1, :-1] / gram[-1, -1]
-    covariance = gram[:-1, :-1] / gram[-1, -1] - np.outer(mean, mean)
-    values, vectors = spectrum(covariance[:-1, :-1])
-    slopes = vectors @ ((covariance[-1, :-1] @ vectors)[:, None] / (values[:, None] + penalties))
-    weights = np.vstack([-slopes, np.ones(len(penalties))])
-    return np.vstack([weights, -mean @ weights])
+    paths = parallel_map(lambda sums: ridge_path(sums, np.zeros(1)), trains)
+    return [(coefficients[0], intercepts[0]) for coefficients, intercepts in paths]

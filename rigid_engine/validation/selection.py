@@ -1,4 +1,4 @@
-"""Choosing gamma, alpha and the prior of the moments by their error on held-out rows.
+"""Choosing gamma and alpha by their error on held-out rows.
 
 Gamma and alpha both shrink the coefficients, so the error has a valley that trades one for the
 other. The search scans alpha where that is free, at gamma = 0, then gamma, then walks the valley.
@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
+from rigid_engine.joint import TERMS
 from rigid_engine.settings import FitSettings
-from rigid_engine.solvers.normal_equations import spectrum
+from rigid_engine.solvers.normal_equations import ridge_path
 from rigid_engine.solvers.solver import Solution
 from rigid_engine.validation.folds import FoldProblem, map_folds
 
@@ -22,8 +23,7 @@ ALPHAS = (0.0, *(float(f"{digit}e{power}") for power in range(-9, 3) for digit i
 _USUAL_GAMMA, _CLEAR_RISE = 1.0, 1.05
 # A fall in the mean squared error counts only above this share, and above these many rows' worth.
 _LEAST_GAIN = 5e-4
-_STEP_EVIDENCE, _PRIOR_EVIDENCE = 2.0, 4.0
-_PRIOR_STEP = 8.0
+_STEP_EVIDENCE = 2.0
 # Steps in (gamma, alpha), the likeliest to help first.
 _MOVES = ((1, -1), (0, -1), (1, 0), (-1, 0), (0, 1), (-1, 1))
 # Held-out errors come from sums of products, which cannot resolve less than this.
@@ -68,36 +68,20 @@ def select(
     return Selection(search.trial(g, a), search.curve(a))
 
 
-def select_prior(
-    make_folds: Callable[[float], list[FoldProblem]], prior: float
-) -> tuple[float, list[FoldProblem]]:
-    """Strengthen EM's prior for as long as that clearly helps, and return it with its folds.
-
-    It helps where many terms are only weakly related, so that light shrinkage fills in noise.
-    """
-    folds = make_folds(prior)
-    error = _ridge_errors(folds).min()
-    while True:
-        rival = make_folds(prior * _PRIOR_STEP)
-        rival_error = _ridge_errors(rival).min()
-        if rival_error >= error * (1 - max(_LEAST_GAIN, _PRIOR_EVIDENCE / _n_held_out(folds))):
-            return prior, folds
-        prior, folds, error = prior * _PRIOR_STEP, rival, rival_error
+def least_gain(folds: Sequence[FoldProblem], evidence: float) -> float:
+    """The share by which the error must fall to count, given how many rows' worth is wanted."""
+    return max(_LEAST_GAIN, evidence / _n_held_out(folds))
 
 
-def _ridge_errors(folds: Sequence[FoldProblem]) -> FloatArray:
+def ridge_errors(folds: Sequence[FoldProblem]) -> FloatArray:
     """The held-out mean square at gamma = 0 for each of `ALPHAS`, from one spectrum a fold."""
 
     def squares(fold: FoldProblem) -> FloatArray:
-        sums = fold.solver.design.sums
-        values, vectors = spectrum(sums.scatter[:-1, :-1] / sums.n_rows)
-        aim = sums.scatter[-1, :-1] @ vectors / sums.n_rows
-        coefficients = (aim / np.add.outer(ALPHAS, values)) @ vectors.T
-        intercepts = sums.mean[-1] - coefficients @ sums.mean[:-1]
-        return fold.held_out.sums.squared_errors(coefficients, intercepts)
+        path = ridge_path(fold.solver.design.sums, np.array(ALPHAS))
+        return fold.held_out.sums.squared_errors(*path)
 
     total: FloatArray = np.sum(map_folds(squares, folds, _n_cells(folds)), axis=0)
-    return np.maximum(total / _n_held_out(folds), _ROUNDING)
+    return np.maximum(total / _held_out_weight(folds), _ROUNDING)
 
 
 def _ridge_scan(folds: Sequence[FoldProblem]) -> tuple[Sequence[float], int]:
@@ -107,8 +91,8 @@ def _ridge_scan(folds: Sequence[FoldProblem]) -> tuple[Sequence[float], int]:
     deviance is weighed against a log-normal prior around σ²p/n, the best alpha for coefficients
     of typical size. A clear preference in the data overrules the prior.
     """
-    errors, sums = _ridge_errors(folds), folds[0].solver.design.sums
-    typical = errors.min() * (len(sums.totals) - 1) / sums.n_rows
+    errors, sums = ridge_errors(folds), folds[0].solver.design.sums
+    typical = errors.min() * len(sums.totals[TERMS]) * sums.squared_weights / sums.weight**2
     surprise = np.log(np.maximum(ALPHAS, ALPHAS[1] / 2) / typical) ** 2
     start = int(np.argmin(_n_held_out(folds) * np.log(errors) + surprise))
     if errors[: start + 1].max() <= errors.min() * (1 + _LEAST_GAIN):
@@ -128,7 +112,7 @@ class _Search:
     ) -> None:
         self._folds, self._gammas, self._alphas = folds, gammas, alphas
         self._progress = progress
-        self._least_gain = max(_LEAST_GAIN, _STEP_EVIDENCE / _n_held_out(folds))
+        self._least_gain = least_gain(folds, _STEP_EVIDENCE)
         self._trials: dict[tuple[int, int], Trial] = {}
 
     def trial(self, g: int, a: int) -> Trial:
@@ -170,11 +154,16 @@ class _Search:
             float(fold.held_out.sums.squared_errors(solution.coefficients, solution.intercept))
             for fold, solution in zip(folds, solutions, strict=True)
         )
-        return Trial(gamma, alpha, solutions, squares / _n_held_out(folds))
+        return Trial(gamma, alpha, solutions, squares / _held_out_weight(folds))
 
 
-def _n_held_out(folds: Sequence[FoldProblem]) -> int:
-    return sum(fold.held_out.sums.n_rows for fold in folds)
+def _held_out_weight(folds: Sequence[FoldProblem]) -> float:
+    return sum(fold.held_out.sums.weight for fold in folds)
+
+
+def _n_held_out(folds: Sequence[FoldProblem]) -> float:
+    """How many rows of equal weight would measure the error as precisely (Kish)."""
+    return _held_out_weight(folds) ** 2 / sum(f.held_out.sums.squared_weights for f in folds)
 
 
 def _n_cells(folds: Sequence[FoldProblem]) -> int:

@@ -15,6 +15,7 @@ from rigid_engine.memory import estimate_memory
 from rigid_engine.predictor import Predictor
 from rigid_engine.settings import FitSettings
 from rigid_engine.solvers import sweep
+from rigid_engine.validation import policy
 from rigid_engine.warmup import warm_fitting
 from tests.support.problems import linear_table
 
@@ -147,7 +148,7 @@ def test_a_held_out_target_cannot_reach_its_own_prediction():
 
 
 def test_a_large_table_is_validated_on_a_sample_and_fitted_whole(monkeypatch):
-    monkeypatch.setattr(memory, "SAMPLE_ROWS", 1500)
+    monkeypatch.setattr(policy, "SAMPLE_ROWS", 1500)
     X, y = linear_table(4000, 3)
 
     fitted = fit(X, y)
@@ -158,7 +159,7 @@ def test_a_large_table_is_validated_on_a_sample_and_fitted_whole(monkeypatch):
 
 
 def test_folds_that_would_not_fit_in_memory_are_left_out(monkeypatch):
-    monkeypatch.setattr(memory, "FOLD_BYTES", 1)
+    monkeypatch.setattr(policy, "FOLD_BYTES", 1)
 
     validation = fit(*linear_table(100, 10)).report.validation
 

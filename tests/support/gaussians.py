@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
+from rigid_engine.intervals import calibrate
 from rigid_engine.layout import Layout
 from rigid_engine.model import Component, Fold, Model
-from rigid_engine.prediction.intervals import calibrate
 
 # The number of components in each member.
 SHAPES = {"single": (1,), "mixture": (3,), "average": (1, 2, 3)}

@@ -24,14 +24,14 @@ def linear_table(n, p, rate=0.3, n_patterns=None, noise=0.5, seed=0):
     return np.where(masks[np.arange(n) % len(masks)], np.nan, X), y
 
 
-def blocks_of(X, y, at_least=1):
+def blocks_of(X, y, at_least=1, weights=None):
     """Blocks that keep the units of X and y."""
     unchanged = Standardisation(np.zeros(X.shape[1]), np.ones(X.shape[1]), 0.0, 1.0)
-    return Table(X, y, np.isnan(X), unchanged).blocks(np.arange(len(X)), at_least)
+    return Table(X, y, np.isnan(X), unchanged, weights).blocks(np.arange(len(X)), at_least)
 
 
-def design_of(X, y, moments, at_least=1, store_factors=True):
-    return Design.build(blocks_of(X, y, at_least), moments, store_factors)
+def design_of(X, y, moments, at_least=1, store_factors=True, weights=None):
+    return Design.build(blocks_of(X, y, at_least, weights), moments, store_factors)
 
 
 def schur(moments, row):

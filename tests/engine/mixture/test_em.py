@@ -5,10 +5,13 @@ from scipy.special import softmax
 from scipy.stats import multivariate_normal
 
 from rigid_engine.fitting import fit
-from rigid_engine.mixture.em import Sample, Shrinkage, expect, improve, start
+from rigid_engine.mixture.em import Shrinkage, improve, start
+from rigid_engine.mixture.expectation import expect
 from rigid_engine.mixture.gaussians import Gaussians
 from rigid_engine.mixture.robust import robustify
+from rigid_engine.mixture.sample import Sample
 from rigid_engine.preparation.standardisation import Standardisation
+from rigid_engine.rows import Rows
 from rigid_engine.settings import FitSettings
 from tests.support.gaussians import blank
 
@@ -27,7 +30,7 @@ def sample():
     X = blank(X, 0.25)
     single = fit(X, y, FitSettings(cv=0)).model
     units = Standardisation(single.mean, single.scale, single.baseline, single.target_scale)
-    return Sample(X, y, np.arange(len(y)), single, units)
+    return Sample(Rows(X, y), np.arange(len(y)), single, units)
 
 
 def textbook_step(mixture, values, prior):
@@ -71,13 +74,15 @@ def test_a_component_with_no_rows_falls_back_on_the_prior(sample):
     mixture = improve(guess, sample, LIGHT, 3, rng, ignore)
     assert mixture.counts[1] == 0
     assert_allclose(mixture.covariances[1], 0.2 * sample.prior_covariance)
-    assert np.isfinite(expect(mixture, sample.values(sample.rows)).shares).all()
+    assert np.isfinite(expect(mixture, sample.values(sample.rows), np.ones(400)).shares).all()
 
 
 def test_with_one_component_the_robust_loss_gives_the_single_models_slopes(sample):
     rng = np.random.default_rng(0)
-    alpha = 0.2 / (len(sample.y) + 1)
-    expected = fit(sample.X, sample.y, FitSettings(gamma=1.0, alpha=alpha, cv=0)).model
+    alpha = 0.2 / (len(sample.rows) + 1)
+    expected = fit(
+        sample.source.X, sample.source.y, FitSettings(gamma=1.0, alpha=alpha, cv=0)
+    ).model
     one = Gaussians(np.array([400.0]), sample.overall.means, sample.overall.covariances)
     (component,) = robustify(one, sample, LIGHT, 1.0, rng, ignore).components(sample.units)
     assert_allclose(component.coefficients, expected.coefficients, atol=0.02)

@@ -44,27 +44,30 @@ def bounded_minimum(cost, low, high):
 def test_the_prox_of_a_pattern_minimises_its_definition(seed):
     rng = np.random.default_rng(seed)
     inputs, (norm, gamma, step, gap_step) = rng.normal(size=1 + seed % 6), rng.lognormal(size=4)
+    weights = rng.lognormal(size=len(inputs))
 
     def best_cost(length):
         def row_cost(a):
             return lambda r: (abs(r) + gamma * length) ** 2 + (r - a) ** 2 / step
 
-        rows = sum(bounded_minimum(row_cost(a), -9, 9).fun for a in inputs)
-        return rows + len(inputs) * (length - norm) ** 2 / gap_step
+        rows = weights @ [bounded_minimum(row_cost(a), -9, 9).fun for a in inputs]
+        return rows + weights.sum() * (length - norm) ** 2 / gap_step
 
     expected = bounded_minimum(best_cost, 0, norm).x
 
-    assert pattern_length(inputs, norm, gamma, step, gap_step) == pytest.approx(expected, abs=2e-4)
+    length = pattern_length(inputs, weights, weights.sum(), norm, gamma, step, gap_step)
+
+    assert length == pytest.approx(expected, abs=2e-4)
 
 
 @pytest.mark.parametrize("budget", [0.0, 2.0, 5.0, 9.0, 40.0])
 def test_the_conjugate_of_a_pattern_maximises_its_definition(budget):
-    multipliers = np.array([0.1, -0.4, 1.0, -3.0])
+    multipliers, weights = np.array([[0.1, -0.4, 1.0, -3.0], [1.0, 2.5, 0.2, 1.3]])
 
     def negated_gain(spread):  # For γt = spread, each |r| is best at max(|v| − spread, 0).
         sizes = np.maximum(np.abs(multipliers) - spread, 0)
-        return np.sum((sizes + spread) ** 2 / 2 - np.abs(multipliers) * sizes) - budget * spread
+        return weights @ ((sizes + spread) ** 2 / 2 - np.abs(multipliers) * sizes) - budget * spread
 
-    assert conjugate(multipliers, budget) == pytest.approx(
+    assert conjugate(multipliers, weights, weights.sum(), budget) == pytest.approx(
         -bounded_minimum(negated_gain, 0, 50).fun
     )

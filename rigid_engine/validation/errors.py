@@ -1,0 +1,45 @@
+"""The errors that a fit reports, from its held-out predictions."""
+
+import numpy as np
+
+from rigid_engine.arrays import FloatArray, IntArray
+from rigid_engine.preparation.training import TrainingData
+from rigid_engine.report import CurvePoint, GapError, Pair, Validation
+from rigid_engine.validation.baselines import score_baselines, scores
+from rigid_engine.validation.held_out import HeldOut
+
+MAX_PAIRS = 500
+
+
+def summarise_errors(
+    data: TrainingData, held_out: HeldOut, curve: list[CurvePoint], seed: int
+) -> Validation:
+    """The weighted errors of the held-out predictions, beside the baselines' on the same splits."""
+    splits, predicted = held_out.splits, held_out.predictions
+    scored = splits.held_out
+    actual, weights = data.source.y[scored], data.source.weights_of(scored)
+    shown = np.sort(np.random.default_rng(seed).permutation(len(scored))[:MAX_PAIRS])
+    return Validation(
+        len(splits),
+        *scores(actual, predicted, weights),
+        curve=curve,
+        baselines=score_baselines(data.source, splits),
+        by_gaps=_by_gaps(_count_gaps(data, scored), actual - predicted, weights),
+        sample=[Pair(float(actual[i]), float(predicted[i])) for i in shown],
+    )
+
+
+def _count_gaps(data: TrainingData, rows: IntArray) -> IntArray:
+    """How many columns each row lacks, among those that the model uses."""
+    columns = data.layout.groups[data.table.standardisation.varies]
+    _, first_terms = np.unique(columns, return_index=True)
+    return np.asarray(np.count_nonzero(data.table.missing[rows][:, first_terms], axis=1))
+
+
+def _by_gaps(gaps: IntArray, errors: FloatArray, weights: FloatArray | None) -> list[GapError]:
+    counts, totals = np.bincount(gaps), np.bincount(gaps, weights)
+    squares = np.bincount(gaps, errors**2 if weights is None else weights * errors**2)
+    return [
+        GapError(int(k), int(counts[k]), float(np.sqrt(squares[k] / totals[k])))
+        for k in np.flatnonzero(counts)
+    ]
