@@ -76,12 +76,12 @@ def revoke(id_or_name: Annotated[str, typer.Argument(help="As `rigid keys list` 
 
 @contextmanager
 def _database(*, changes_keys: bool = False) -> Iterator["Database"]:
-    from app.cli.startup import database_address, start_up
+    from app.cli.startup import start_up
     from app.context import open_database
 
     settings = start_up()
     # Said aloud, since a key made in the wrong folder would leave the real service open.
-    typer.echo(f"Database: {database_address(settings)}", err=True)
+    typer.echo(f"Database: {settings.database_address}", err=True)
     with open_database(settings) as db:
         yield db
     if changes_keys:  # So that running services have caught up when the command returns.

@@ -37,15 +37,16 @@ def worker(supervised_as: Annotated[str | None, typer.Option(hidden=True)] = Non
 def migrate() -> None:
     """Bring the database up to date with this release."""
     from app.cli.startup import start_up
+    from app.context import open_database
 
-    start_up()
-    typer.echo("The database is up to date.")
+    with open_database(start_up()):
+        typer.echo("The database is up to date.")
 
 
 def health(
     port: Annotated[int, typer.Option(min=1, max=65535, help="The API's port.")] = 8000,
 ) -> None:
     """Exit with 0 if this host's API is ready or, where there is none, its worker is alive."""
-    from app.monitoring.health_check import check_health
+    from app.cli.health import check_health
 
     typer.echo(check_health(port))

@@ -4,9 +4,9 @@ import socket
 
 import pytest
 
+from app.cli.health import check_health
 from app.errors import Unavailable
 from app.jobs.orm import WorkerRow
-from app.monitoring.health_check import check_health
 from app.worker import heartbeats
 from tests.support.deployment import free_port
 
