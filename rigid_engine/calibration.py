@@ -2,15 +2,37 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
+from rigid_engine.fields import Fields
 
 # On Gaussian data the distance has a standard deviation of about 0.7.
 LEAST_OUTLIER_DISTANCE = 5.0
 
 HalfWidth = Callable[[FloatArray], FloatArray]
+
+
+@dataclass(frozen=True, eq=False)
+class Interval:
+    """A model's intervals at one level."""
+
+    half_width: HalfWidth
+
+    def __call__(
+        self, value: FloatArray, variance: FloatArray, filled: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """The (n,) lower and upper ends, for predictions of the (n, p) completed rows."""
+        half_width = self.half_width(variance)
+        return value - half_width, value + half_width
+
+    def narrowing(
+        self, value: FloatArray, before: FloatArray, after: FloatArray, filled: FloatArray
+    ) -> FloatArray:
+        """(n, c) the width lost if a row's variance fell from each of `before` to `after`."""
+        return 2.0 * (self.half_width(before) - self.half_width(after))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,3 +84,40 @@ class Calibration:
         knots = self.variances
         squares = np.square([np.interp(level, self.levels, at) for at in self.half_widths.T])
         return lambda variance: np.sqrt(np.interp(variance, knots, squares))
+
+    def interval_at(self, level: float) -> Interval:
+        """The intervals at a supported level."""
+        return Interval(self.half_widths_at(level))
+
+    def to_export(self) -> dict[str, Any]:
+        return {
+            "n_rows": int(self.n_rows),
+            "levels": self.levels.tolist(),
+            "variances": self.variances.tolist(),
+            "half_widths": self.half_widths.tolist(),
+            "outlier_distance": float(self.outlier_distance),
+        }
+
+    @classmethod
+    def from_export(cls, fields: Fields, n_terms: int) -> Self:
+        levels, variances = fields.array("levels", -1), fields.array("variances", -1)
+        half_widths = fields.array("half_widths", len(levels), len(variances))
+        for key, knots in (("levels", levels), ("variances", variances)):
+            rising = knots[0] >= 0 and bool((knots[1:] > knots[:-1]).all())
+            fields.require(key, rising, "must increase from 0 or more")
+        fields.require(
+            "half_widths", half_widths.min() >= 0 and half_widths.max() < 1e154, "must be widths"
+        )
+        calibration = cls(
+            fields.whole("n_rows"),
+            levels,
+            variances,
+            half_widths,
+            fields.number("outlier_distance"),
+        )
+        fields.require(
+            "levels",
+            abs(levels[-1] - calibration.highest_level) < 1e-9,
+            "must end at n_rows / (n_rows + 1)",
+        )
+        return calibration
