@@ -21,10 +21,13 @@ def submit_slow(http, **fields):
 def fitting_child(process):
     """The child that the fork server under `process` has forked, once there is one."""
 
+    def is_child(candidate):
+        return "app.processes" in candidate.cmdline()
+
     def find():
         for child in process.descendants():
             with suppress(psutil.Error):
-                if all("forkserver" in " ".join(p.cmdline()) for p in (child, child.parent())):
+                if is_child(child) and is_child(child.parent()):
                     return child
         return None
 
