@@ -7,6 +7,7 @@ precision matrix and then checked on the rows that have all its terms.
 import numpy as np
 
 from rigid_engine.arrays import BoolArray, FloatArray, IntArray
+from rigid_engine.joint import TERMS
 from rigid_engine.preparation.design import Design
 
 _EXACT = 1e-11
@@ -21,11 +22,11 @@ _ENOUGH_ROWS = 2000
 
 def collinear_terms(design: Design, candidates: BoolArray) -> IntArray:
     """Which of the (p,) candidate terms take part in an exact linear relation among them."""
-    has_gaps = design.sums.gap_covariance.diagonal()[:-1] > 0
+    has_gaps = design.sums.gap_covariance.diagonal()[TERMS] > 0
     complete = np.flatnonzero(candidates & ~has_gaps)
     found = [complete[_in_null_space(design.sums.scatter[np.ix_(complete, complete)])]]
 
-    precision = design.precision[:-1, :-1]
+    precision = design.precision[TERMS, TERMS]
     predictability = np.where(candidates & has_gaps, precision.diagonal(), 0.0)
     for suspect in np.argsort(-predictability)[:_MOST_SUSPECTS]:
         if predictability[suspect] * _SUSPECT_VARIANCE < 1:
