@@ -43,5 +43,5 @@ $(VENV)/.service: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.tools: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing RIGID and its development tools into $(VENV)"
-	$(INSTALL) --editable ".[s3,test,lint]"
+	$(INSTALL) --editable ".[dask,plot,s3,test,lint]"
 	@touch $@ $(VENV)/.service

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from sqlalchemy import select
 from sqlalchemy.exc import DBAPIError
@@ -17,9 +17,6 @@ from app.errors import Unavailable
 from app.settings import Settings
 from app.storage import Storage, open_storage
 from app.storage.scratch import Scratch
-
-if TYPE_CHECKING:
-    from app.models.registry import Registry
 
 Part = TypeVar("Part")
 
@@ -45,20 +42,6 @@ class Context:
                     self._parts[make] = make(self)
         part: Part = self._parts[make]
         return part
-
-    @property
-    def registry(self) -> "Registry":
-        from app.models import registry
-
-        if hasattr(registry, "registry_of"):
-            return registry.registry_of(self)
-        return self.shared(_registry)
-
-
-def _registry(context: Context) -> "Registry":
-    from app.models.registry import Registry
-
-    return Registry(context.db, context.settings)
 
 
 @contextmanager

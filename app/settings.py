@@ -11,8 +11,8 @@ from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
 from app.errors import InvalidInput
-from app.errors.validation import describe_errors
 from app.tables.limits import Limits
+from rigid_engine.errors import describe_errors
 
 MIB = 2**20
 _CONTAINER_MEMORY_LIMIT = Path("/sys/fs/cgroup/memory.max")

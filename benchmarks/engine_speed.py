@@ -33,6 +33,7 @@ from rigid_engine.gaps.patterns import find_patterns
 from rigid_engine.moments.estimation import MomentEstimator
 from rigid_engine.preparation.design import Design
 from rigid_engine.preparation.training import prepare
+from rigid_engine.rows import Rows
 from rigid_engine.settings import FitSettings
 from rigid_engine.simulation import fixed_pattern_sample, with_gaps
 from rigid_engine.solvers.solver import Solver
@@ -99,7 +100,7 @@ def against_imputation(n: int) -> Iterator[Measure]:
 
 def against_a_read(n: int) -> Iterator[Measure]:
     """The plain read is shared among the same threads as the iteration."""
-    data = prepare(*table(n, 50), layout=None)
+    data = prepare(Rows(*table(n, 50)))
     blocks = data.table.blocks(data.rows)
     design = Design.build(blocks, MomentEstimator.from_settings(BARE, 50)(blocks))
     arrays = [array for k, b in enumerate(blocks) for array in (b.values, design.factors(k))]

@@ -13,7 +13,6 @@ import orjson
 from pydantic import BaseModel, ValidationError
 
 from app.errors import InvalidInput
-from app.errors.notices import Notice
 from app.errors.validation import invalid_request
 from app.models.bundle import Bundle
 from app.models.params import FitParams
@@ -22,6 +21,7 @@ from app.settings import read_settings
 from app.tables.schemas import ReadOptions
 from rigid_client.files import output_format, saving
 from rigid_client.progress import stage_bar
+from rigid_engine.encoding.notices import Notice
 
 Checked = TypeVar("Checked", bound=BaseModel)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from app.console.charts import Axis, Line, Plot
 from app.console.formats import number
 from app.models.schemas import Model
-from app.tables.names import counted
+from rigid_engine.names import counted
 from rigid_engine.report import FitReport
 
 _NAMED_PATHS = 6  # as many as charts.css has colours

@@ -17,8 +17,8 @@ from app.console import formats
 from app.console.charts import gap_path
 from app.errors import Problem
 from app.errors.failures import as_problem
-from app.tables.names import counted
 from rigid_engine.errors import EngineError
+from rigid_engine.names import counted
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
 

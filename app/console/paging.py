@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 from pydantic import BaseModel, Field
 
-from app.tables.names import name_key
+from rigid_engine.names import name_key
 
 Item = TypeVar("Item")
 

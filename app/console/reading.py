@@ -10,9 +10,10 @@ from app.console.pages import REFUSALS, Pages, Refusal, redirect, render
 from app.context import Context
 from app.datasets import service
 from app.datasets.uploads import run_upload
-from app.errors.notices import Notice
 from app.http.routing import ContextDep
-from app.tables.schemas import ColumnType, ReadOptions
+from app.tables.schemas import ReadOptions
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.encoding.schemas import ColumnType
 
 pages = Pages("/datasets/{id}/reading")
 

@@ -16,7 +16,7 @@ from app.models.schemas import Model
 from app.models.service import get_model
 from app.predictions.evaluation import evaluate
 from app.predictions.schemas import DEFAULT_LEVEL, EvaluateRequest, Evaluation
-from app.tables.names import name_key
+from rigid_engine.names import name_key
 
 pages = Pages("/models/{ref}/batch")
 

@@ -13,15 +13,16 @@ from app.console.forms import Form, FormDep
 from app.console.pages import REFUSALS, Pages, Refusal, render
 from app.context import Context
 from app.errors import InvalidInput
-from app.errors.notices import Notice
 from app.http.routing import ContextDep
+from app.models.registry import registry_of
 from app.models.service import get_model
 from app.models.serving import ServingModel
 from app.predictions.schemas import DEFAULT_LEVEL, PredictRequest, Row, RowPrediction
 from app.predictions.service import predict_rows
-from app.tables.cells import BadCell
-from app.tables.encoding.features import Feature
-from app.tables.names import quoted
+from rigid_engine.encoding.cells.parsing import BadCell
+from rigid_engine.encoding.features import Feature
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.names import quoted
 
 pages = Pages("/models/{ref}/try")
 
@@ -90,7 +91,7 @@ def predict(request: Request, context: ContextDep, ref: str, form: FormDep) -> R
 
 def _page(request: Request, context: Context, ref: str, form: Form) -> Response:
     model = get_model(context, ref)
-    serving = context.registry.load(model.id)
+    serving = registry_of(context).load(model.id)
     level = float(form["level"]) if form.get("level") in LEVELS else DEFAULT_LEVEL
     blank = predict_rows(serving, PredictRequest(rows=[{}], level=level)).predictions[0]
     spreads = serving.predictor.model.scale[serving.encoder.layout.starts].tolist()

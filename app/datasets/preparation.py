@@ -4,11 +4,11 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from app.datasets.schemas import DatasetSummary
-from app.tables.checks import condensed
 from app.tables.limits import Limits
 from app.tables.profile import profile_table
 from app.tables.reader import parse_table
 from app.tables.schemas import Profile, ReadOptions
+from rigid_engine.encoding.notices import condensed
 
 # Small enough that a job can score a stored table in bounded memory.
 _GROUP_CELLS = 1_000_000

@@ -10,8 +10,8 @@ from app.datasets.uploads import FILE_CONTENT, receive_upload, run_upload
 from app.db.resources import Page, PageQuery
 from app.errors import InvalidInput
 from app.http.routing import ContextDep, IdempotencyKey, api_router
-from app.tables.names import listed
 from app.tables.schemas import Profile
+from rigid_engine.names import listed
 
 router = api_router("datasets", "/v1/datasets")
 

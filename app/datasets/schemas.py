@@ -4,8 +4,9 @@ from datetime import datetime
 
 from pydantic import BaseModel, Field
 
-from app.errors.notices import Notice
-from app.tables.schemas import ColumnProfile, Reading, ReadOptions
+from app.tables.schemas import Reading, ReadOptions
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.encoding.schemas import ColumnProfile
 
 
 class UploadQuery(ReadOptions):

@@ -16,8 +16,8 @@ from app.db.idempotency import digest_of, find_earlier
 from app.db.resources import Page, PageQuery, fetch, fetch_page, new_id
 from app.errors import Conflict, Problem
 from app.tables.isolation import run_isolated
-from app.tables.names import tidy
 from app.tables.schemas import Profile, ReadOptions
+from rigid_engine.names import tidy
 
 _LONGEST_NAME = 200
 

@@ -10,7 +10,7 @@ from app.jobs.orm import JobRow
 from app.jobs.schemas import TrainRequest
 from app.models.params import FitParams
 from app.settings import MIB, Settings
-from app.tables.encoding import plan_training
+from rigid_engine.encoding.planning import plan_training
 from rigid_engine.memory import estimate_memory
 
 _RETRY_SECONDS = 5

@@ -6,10 +6,10 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.db.resources import PageQuery
-from app.errors.notices import Notice
 from app.models.params import FitParams
 from app.models.refs import Word
 from app.predictions.schemas import DEFAULT_LEVEL, Level, OutputFormat
+from rigid_engine.encoding.notices import Notice
 
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 

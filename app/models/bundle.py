@@ -11,15 +11,13 @@ import orjson
 from pydantic import ValidationError
 
 from app.errors import InvalidInput
-from app.errors.validation import describe_errors
 from app.models.params import FitParams
 from app.models.schemas import ExportedPattern, ExportExtras
-from app.tables.encoding import Encoder
+from rigid_engine.encoding.encoder import Encoder
+from rigid_engine.errors import describe_errors
 from rigid_engine.export import from_export, to_export
 from rigid_engine.model import Model
 from rigid_engine.report import FitReport
-
-_UNNAMED_TARGET = "target"
 
 
 @dataclass(frozen=True)
@@ -38,12 +36,7 @@ class Bundle:
             extras = ExportExtras.model_validate(document)
         except ValidationError as error:
             raise _damaged(describe_errors(error.errors())) from None
-        if extras.encoder is None:
-            encoder = Encoder.for_layout(model.layout, extras.target or _UNNAMED_TARGET)
-        else:
-            encoder = Encoder.from_dict(extras.encoder)
-        if encoder.layout != model.layout:
-            raise _damaged("encoder: its columns are not the model's.")
+        encoder = Encoder.of_export(document, model.layout)
         if extras.report is not None and not _fits_terms(extras.report, len(model.layout.terms)):
             raise _damaged("report: its coefficients are not one for each term.")
         patterns = [(bytes.fromhex(pattern.mask), pattern.count) for pattern in extras.patterns]

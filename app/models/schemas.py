@@ -6,9 +6,9 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.db.resources import PageQuery
-from app.errors.notices import Notice
 from app.models.params import FitParams
 from app.models.refs import Word
+from rigid_engine.encoding.notices import Notice
 from rigid_engine.report import Baseline, FitReport, GapError, SolverStatus
 
 

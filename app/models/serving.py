@@ -8,7 +8,7 @@ from sqlalchemy.orm import Session
 from app.db.resources import fetch, missing
 from app.models.bundle import Bundle
 from app.models.orm import ModelRow, PatternRow
-from app.tables.encoding import Encoder
+from rigid_engine.encoding.encoder import Encoder
 from rigid_engine.prediction.factors import PatternFactor
 from rigid_engine.predictor import Predictor
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from app.errors.notices import Notice
 from app.models.bundle import Bundle
 from app.models.schemas import CoefficientIntervals, Metrics, ModelSummary, Solver, Training
+from rigid_engine.encoding.notices import Notice
 from rigid_engine.report import Validation
 
 

@@ -10,8 +10,8 @@ import polars as pl
 from app.datasets.schemas import DatasetSummary
 from app.models.bundle import Bundle
 from app.models.params import FitParams
-from app.tables.encoding import plan_training
 from app.tables.limits import Limits
+from rigid_engine.encoding.planning import plan_training
 from rigid_engine.fitting import fit
 from rigid_engine.prediction.factors import common_patterns
 from rigid_engine.report import FitWarning

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator
 from itertools import islice
 
-from app.errors.notices import Notice
-from app.tables.cells import BadCell
-from app.tables.encoding import Encoded, Encoder
-from app.tables.names import counted, listed, quoted
+from rigid_engine.encoding.cells.parsing import BadCell
+from rigid_engine.encoding.encoder import Encoded, Encoder
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.names import counted, listed, quoted
 from rigid_engine.predictor import Prediction, Predictor, ValueOutOfRange
 
 _MOST_SHOWN = 5

@@ -7,8 +7,8 @@ from typing import IO
 
 from fastapi.responses import StreamingResponse
 
-from app.errors.notices import Notice
 from app.predictions.schemas import OutputFormat
+from rigid_engine.encoding.notices import Notice
 
 WARNINGS_HEADER = "Rigid-Warnings"
 MEDIA_TYPES: dict[OutputFormat, str] = {

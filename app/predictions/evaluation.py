@@ -8,22 +8,23 @@ import polars as pl
 from app.context import Context
 from app.datasets.service import get_dataset, open_table
 from app.errors import InvalidInput
-from app.errors.notices import Notice
+from app.models.registry import registry_of
 from app.models.service import get_model
 from app.models.serving import ServingModel
 from app.predictions.frames import Block, TableScorer
 from app.predictions.schemas import EvaluateRequest, Evaluation, GapErrors
-from app.tables.cells import BadCell
-from app.tables.encoding.matching import Names
-from app.tables.names import quoted
 from rigid_engine.arrays import FloatArray
+from rigid_engine.encoding.cells.parsing import BadCell
+from rigid_engine.encoding.matching import Names
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.names import quoted
 
 # The sums kept for each number of gaps. Deviations are from one true value, to avoid cancellation.
 _ROWS, _SQUARED, _ABSOLUTE, _COVERED, _WIDTH, _DEVIATION, _SQUARED_DEVIATION = range(_N_SUMS := 7)
 
 
 def evaluate(context: Context, ref: str, request: EvaluateRequest) -> Evaluation:
-    model = context.registry.load(ref)
+    model = registry_of(context).load(ref)
     dataset = get_dataset(context, request.dataset_id)
     with open_table(context, dataset.id) as path:
         table = pl.scan_parquet(path, glob=False)

@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from app.errors.notices import Notice
 from app.predictions.frames import TableScorer
 from app.predictions.schemas import DEFAULT_LEVEL, OutputFormat
 from app.predictions.writing import write_blocks
-from app.tables.encoding import Encoder
 from app.tables.limits import Limits
 from app.tables.reader import Table, read_table
 from app.tables.schemas import ReadOptions
+from rigid_engine.encoding.encoder import Encoder
+from rigid_engine.encoding.notices import Notice
 from rigid_engine.predictor import Predictor
 
 

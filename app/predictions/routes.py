@@ -11,7 +11,6 @@ from pydantic import BaseModel, ValidationError
 
 from app.datasets.uploads import FILE_CONTENT, receive_upload, run_reading
 from app.errors import InvalidInput, UnsupportedMedia
-from app.errors.notices import Notice
 from app.errors.validation import invalid_request
 from app.http.direct import DirectRoute, data_reply, is_json, json_content, json_reply
 from app.http.routing import ContextDep, ModelRef, api_router, context_of
@@ -38,6 +37,7 @@ from app.predictions.schemas import (
     PredictResponse,
 )
 from app.predictions.service import impute_rows, predict_as_data
+from rigid_engine.encoding.notices import Notice
 
 Query = TypeVar("Query", bound=FileQuery)
 

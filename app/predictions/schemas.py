@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema
 from pydantic_core import core_schema
 
-from app.errors.notices import Notice
-from app.tables.encoding.features import Cell
 from app.tables.schemas import ReadOptions
+from rigid_engine.encoding.features import Cell
+from rigid_engine.encoding.notices import Notice
 
 DEFAULT_LEVEL = 0.9
 

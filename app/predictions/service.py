@@ -7,7 +7,6 @@ from typing import Any
 
 import polars as pl
 
-from app.errors.notices import Notice
 from app.models.serving import ServingModel
 from app.predictions.core import Scorer, interval_ends, unfilled_notice
 from app.predictions.frames import TableScorer
@@ -22,8 +21,9 @@ from app.predictions.schemas import (
     RowExplanation,
 )
 from app.predictions.writing import write_blocks
-from app.tables.cells import EXACT_INTEGERS
-from app.tables.encoding import Encoder
+from rigid_engine.encoding.cells.parsing import EXACT_INTEGERS
+from rigid_engine.encoding.encoder import Encoder
+from rigid_engine.encoding.notices import Notice
 from rigid_engine.prediction.explanation import Explanation
 
 

@@ -5,9 +5,7 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints, field_validator
 
-from rigid_engine.encoding.schemas import ColumnFormat, DecimalMark
-from rigid_engine.encoding.schemas import ColumnProfile as ColumnProfile
-from rigid_engine.encoding.schemas import ColumnType as ColumnType
+from rigid_engine.encoding.schemas import ColumnFormat, ColumnProfile, ColumnType, DecimalMark
 
 FileFormat = Literal["delimited", "xlsx", "xlsb", "xls", "ods", "parquet", "json", "jsonl"]
 

@@ -4,12 +4,12 @@ import time
 from contextlib import closing
 
 from app.errors import Problem
-from app.errors.notices import Notice
 from app.processes.child import Usage
 from app.processes.forks import ForkServer
 from app.processes.inside import Progress, report_progress
 from app.settings import MIB, Settings
 from app.worker.tasks import Report, Task
+from rigid_engine.encoding.notices import Notice
 
 _REPORT_SECONDS = 0.25
 _NICENESS = 15  # Predictions on the same host come first.

@@ -17,7 +17,6 @@ from app.datasets.opened import OpenDataset
 from app.datasets.service import open_dataset
 from app.errors import Problem
 from app.errors.failures import DATABASE_ERRORS, as_problem
-from app.errors.notices import Notice
 from app.jobs import state
 from app.jobs.orm import JobRow
 from app.jobs.schemas import ScoreRequest, TrainRequest
@@ -29,6 +28,7 @@ from app.processes.forks import ForkServer
 from app.processes.inside import ChildBug
 from app.worker.child import run_in_child
 from app.worker.tasks import Report, Scoring, Task, Training
+from rigid_engine.encoding.notices import Notice
 
 logger = logging.getLogger(__name__)
 Result = TypeVar("Result")

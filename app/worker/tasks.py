@@ -6,13 +6,13 @@ from pathlib import Path
 
 from app.datasets.opened import OpenDataset
 from app.datasets.schemas import Dataset
-from app.errors.notices import Notice
 from app.jobs.schemas import ScoreRequest, TrainRequest
 from app.models.serving import StoredModel
 from app.models.summary import warnings_of
 from app.models.training import train
 from app.predictions.service import score_dataset
 from app.tables.limits import Limits
+from rigid_engine.encoding.notices import Notice
 
 # Takes the stage, and the share of the task that is done.
 Report = Callable[[str, float], None]

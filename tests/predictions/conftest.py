@@ -24,4 +24,4 @@ def model(shop):
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr("app.tables.encoding.encoder._LARGEST_BLOCK", 16)
+    monkeypatch.setattr("rigid_engine.encoding.encoder._LARGEST_BLOCK", 16)

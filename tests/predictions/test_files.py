@@ -6,10 +6,10 @@ from datetime import date, datetime, time, timedelta
 import polars as pl
 import pytest
 
-from app.errors.notices import Notice
 from app.models.bundle import Bundle
 from app.predictions.downloads import warnings_header
 from app.predictions.files import predict_file, read_rows
+from rigid_engine.encoding.notices import Notice
 from rigid_engine.predictor import Predictor
 from tests.support.calls import ok, refusal, train_in_process
 from tests.support.houses import (

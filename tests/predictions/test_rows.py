@@ -235,8 +235,8 @@ def test_a_few_rows_need_neither_the_database_nor_polars(shop, model, monkeypatc
             statements.append(statement)
 
     predict(shop, [{}])
-    for module in ("cells", "encoding.features", "encoding.encoder"):
-        monkeypatch.setattr(f"app.tables.{module}.pl", None)
+    for module in ("cells.parsing", "features", "encoder"):
+        monkeypatch.setattr(f"rigid_engine.encoding.{module}.pl", None)
     event.listen(Engine, "before_cursor_execute", note)
     try:
         predict(shop, [FULL_ROW | {"rooms": "3", "wall": "STONE"}, {}])

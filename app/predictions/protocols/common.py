@@ -12,9 +12,9 @@ from app.http.problems import documented_problems
 from app.models.serving import ServingModel
 from app.predictions.core import Scorer
 from app.predictions.schemas import Row
-from app.tables.encoding.features import Cell
-from app.tables.encoding.matching import named_twice
-from app.tables.names import counted, listed, quoted
+from rigid_engine.encoding.features import Cell
+from rigid_engine.encoding.matching import named_twice
+from rigid_engine.names import counted, listed, quoted
 from rigid_engine.predictor import Prediction
 
 

@@ -8,7 +8,6 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from app.datasets.uploads import receive_upload, run_reading
 from app.errors import Problem, UnsupportedMedia
-from app.errors.notices import Notice
 from app.http.direct import is_json, json_content, json_reply, media_type
 from app.http.routing import ModelRef, context_of
 from app.models.serving import ServingModel
@@ -24,6 +23,7 @@ from app.predictions.protocols.common import (
     score_rows,
 )
 from app.predictions.schemas import Level, Row, Scalar, with_message
+from rigid_engine.encoding.notices import Notice
 
 _FORMS = ("dataframe_records", "dataframe_split", "instances", "inputs")
 _ERROR_CODES = {

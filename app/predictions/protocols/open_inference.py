@@ -39,8 +39,8 @@ from app.predictions.protocols.open_inference_schemas import (
     TensorMetadata,
 )
 from app.predictions.schemas import Row
-from app.tables.encoding.features import Cell
-from app.tables.names import counted, quoted
+from rigid_engine.encoding.features import Cell
+from rigid_engine.names import counted, quoted
 
 SCHEMAS = [InferenceRequest]
 
