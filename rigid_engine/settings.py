@@ -16,6 +16,7 @@ Default = TypeVar("Default")
 
 CovarianceName = Literal["auto", "em", "pairwise", "banded", "sparse"]
 SolverName = Literal["admm", "admm-rows", "minibatch"]
+ModelName = Literal["linear", "additive", "boosted", "auto"]
 
 MAX_PENALTY = 1e6
 MAX_FOLDS = 100
@@ -174,6 +175,27 @@ class FitSettings:
         "Refits behind intervals for the shrunken coefficients. 200 is usual, and 0 gives none.",
         numbers=Numbers(0, MAX_BOOTSTRAP_DRAWS, whole=True),
     )
+    model: ModelName = _declare(
+        "linear",
+        "Kind of model",
+        "linear is one table of coefficients. additive gives each column a curve, and boosted adds "
+        "trees to that. auto validates them all, and takes the simplest that is as good as any.",
+        words=get_args(ModelName),
+    )
+    bounds: bool | Literal["auto"] = _declare(
+        "auto",
+        "Keep within bounds",
+        "Whether fills stay in the range seen in training, and predictions within the target's "
+        "natural limits. auto is true for every model but the linear.",
+        words=("auto",),
+        switch=True,
+    )
+    inference: bool = _declare(
+        False,
+        "Standard errors",
+        "Whether to add each term's unshrunken estimate, standard error, interval and p-value.",
+        switch=True,
+    )
 
     def __post_init__(self) -> None:
         for name, setting in SETTINGS.items():
@@ -182,6 +204,15 @@ class FitSettings:
         self._require(
             "cv", self.cv > 0 or self.components != "auto", 'at least 2 when components is "auto"'
         )
+        needs_folds = self.model in ("boosted", "auto")
+        self._require(
+            "cv", self.cv > 0 or not needs_folds, f'at least 2 when model is "{self.model}"'
+        )
+
+    @property
+    def is_bounded(self) -> bool:
+        """What `bounds` comes to for this kind of model."""
+        return self.model != "linear" if self.bounds == "auto" else bool(self.bounds)
 
     @property
     def stores_factors(self) -> bool:

@@ -17,6 +17,9 @@ BAD_VALUES = {
     "max_iter": [0],
     "random_state": [-1, 2**32],
     "bootstrap": [-1, 10**6],
+    "model": ["trees", None],
+    "bounds": ["true", 1, None],
+    "inference": ["auto", 0],
 }
 
 
@@ -33,6 +36,19 @@ def test_a_bad_setting_is_refused_by_name(name, value):
 def test_choosing_the_number_of_components_needs_validation():
     with pytest.raises(EngineError, match="cv must be at least 2"):
         FitSettings(components="auto", cv=0)
+
+
+@pytest.mark.parametrize("model", ["boosted", "auto"])
+def test_models_chosen_on_held_out_rows_need_validation(model):
+    with pytest.raises(EngineError, match=f'cv must be at least 2 when model is "{model}"'):
+        FitSettings(model=model, cv=0)
+
+
+def test_only_the_linear_model_is_unbounded_unless_asked():
+    assert not FitSettings().is_bounded
+    assert FitSettings(bounds=np.True_).is_bounded
+    assert FitSettings(model="additive").is_bounded
+    assert not FitSettings(model="auto", bounds=False).is_bounded
 
 
 def test_numpy_numbers_are_accepted():
