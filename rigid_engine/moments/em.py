@@ -1,6 +1,7 @@
 """Gaussian moments from incomplete rows by EM, with a prior that shrinks towards the identity."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import eigh
@@ -11,15 +12,17 @@ from rigid_engine.errors import EngineError
 from rigid_engine.gaps.conditioning import factorise, invert
 from rigid_engine.moments.gaussian import Moments
 from rigid_engine.moments.pairwise import pairwise_moments
-from rigid_engine.preparation.blocks import Block
+from rigid_engine.preparation.blocks import BlockSource
 from rigid_engine.preparation.design import RowSums, fill_and_sum
-from rigid_engine.threads import parallel_sum
 
 MAX_ITERATIONS = 60
 ANDERSON_DEPTH = 4
 # Sampling error puts the estimate about one unit of deviance a parameter away from the truth.
 # Steps this much shorter than that no longer change what the model predicts.
-_TOLERANCE = 1e-3
+TOLERANCE = 1e-3
+
+# One E-step and M-step: from a mean and a precision matrix to the next moments.
+Step = Callable[[FloatArray, FloatArray], Moments]
 
 
 def default_prior(n_terms: int) -> float:
@@ -28,53 +31,70 @@ def default_prior(n_terms: int) -> float:
 
 
 def em_moments(
-    blocks: Sequence[Block],
+    blocks: BlockSource,
     prior: float,
     progress: Callable[[float], None] | None = None,
+    start: Moments | None = None,
 ) -> Moments:
     """The joint moments of the terms and the target, which helps to place the missing cells.
 
     `prior` uncorrelated pseudo-rows of unit variance are added to the data, and keep the
     covariance positive definite. The blocks' gaps are overwritten.
     """
-    n_rows, width = sum(len(block.values) for block in blocks), blocks[0].values.shape[1]
-    n_parameters = width * (width + 3) / 2
-    if not any(len(block.patterns.gaps) for block in blocks):
-        return _maximise(_expect(blocks, np.zeros(width), np.eye(width)), prior)
 
-    point = _flatten(_first_guess(blocks, prior / n_rows))
+    def step(mean: FloatArray, precision: FloatArray) -> Moments:
+        return maximise(_expect(blocks, mean, precision), prior)
+
+    if not blocks.has_gaps:
+        return step(np.zeros(blocks.width), np.eye(blocks.width))
+    start = start or _first_guess(blocks, prior / blocks.weight)
+    return iterate(step, start, blocks.weight, progress=progress)
+
+
+def iterate(
+    step: Step,
+    start: Moments,
+    n_rows: float,
+    *,
+    tolerance: float = TOLERANCE,
+    max_iterations: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Moments:
+    """Repeat a step, with acceleration, until it is short beside the sampling error of the rows."""
+    width = len(start.mean)
+    n_parameters = width * (width + 3) / 2
+    point = image = _flatten(start)
     anderson = Anderson(ANDERSON_DEPTH, len(point), len(point))
-    image = point
-    for iteration in range(MAX_ITERATIONS):
+    for iteration in range(max_iterations or MAX_ITERATIONS):
         try:
             precision, _ = invert(point[width:].reshape(width, width))
         except EngineError:  # The extrapolation overshot; a plain step never does.
             point = image
             anderson.restart()
             precision, _ = invert(point[width:].reshape(width, width))
-        moments = _maximise(_expect(blocks, point[:width], precision), prior)
+        moments = step(point[:width], precision)
         image = _flatten(moments)
-        if n_rows * _deviance(image - point, precision) < _TOLERANCE * n_parameters:
-            break
+        if n_rows * _deviance(image - point, precision) < tolerance * n_parameters:
+            return moments
         point = anderson.advance(point, image)
         if progress:
             progress(1 - 0.85 ** (iteration + 1))
-    return moments
+    return replace(moments, converged=False)
 
 
-def _expect(blocks: Sequence[Block], mean: FloatArray, precision: FloatArray) -> RowSums:
-    return parallel_sum(
-        lambda block: fill_and_sum(block, mean, precision, factorise(precision, block.patterns)),
-        blocks,
+def maximise(sums: RowSums, prior: float) -> Moments:
+    """The M-step."""
+    scatter = sums.scatter + sums.gap_covariance + prior * np.eye(len(sums.mean))
+    return Moments(sums.mean, (scatter + scatter.T) / (2 * (sums.weight + prior)))
+
+
+def _expect(blocks: BlockSource, mean: FloatArray, precision: FloatArray) -> RowSums:
+    return blocks.sum(
+        lambda block: fill_and_sum(block, mean, precision, factorise(precision, block.patterns))
     )
 
 
-def _maximise(sums: RowSums, prior: float) -> Moments:
-    scatter = sums.scatter + sums.gap_covariance + prior * np.eye(len(sums.mean))
-    return Moments(sums.mean, (scatter + scatter.T) / (2 * (sums.n_rows + prior)))
-
-
-def _first_guess(blocks: Sequence[Block], floor: float) -> Moments:
+def _first_guess(blocks: BlockSource, floor: float) -> Moments:
     """The pairwise estimate, with the eigenvalues that are lost in its noise levelled out.
 
     A negative eigenvalue can only be noise, so the lowest shows how large the noise is.

@@ -25,15 +25,18 @@ _EIGENVALUE_FLOORS = (0.001, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7)
 _LEAST_VARIANCE = 1e-6
 _LIKELIHOOD_CELLS = 5000  # In each fold: enough to choose one number.
 _CHUNK_CELLS = 2**20
+_NO_WEIGHT = 1e-9  # What rounding leaves when a fold that has all of a pair is subtracted.
 
 
-def banded_covariance(Z: FloatArray, rng: np.random.Generator) -> FloatArray:
+def banded_covariance(
+    Z: FloatArray, rng: np.random.Generator, weights: FloatArray | None = None
+) -> FloatArray:
     """(p, p) the blockwise tridiagonal estimate from standardised rows Z (n, p) with gaps.
 
     It suits columns whose order means something, such as times or positions.
     """
     p = Z.shape[1]
-    folds = _Folds(Z, rng)
+    folds = _Folds(Z, weights, rng)
     cost_of_keeping = np.zeros((p, p))
     for training, held_out, _ in folds:
         cost_of_keeping += held_out.excess_error(training.covariance())
@@ -43,13 +46,15 @@ def banded_covariance(Z: FloatArray, rng: np.random.Generator) -> FloatArray:
     return _positive_definite(lambda sums: sums.covariance() * _band(p, width), folds)
 
 
-def sparse_covariance(Z: FloatArray, rng: np.random.Generator) -> FloatArray:
+def sparse_covariance(
+    Z: FloatArray, rng: np.random.Generator, weights: FloatArray | None = None
+) -> FloatArray:
     """(p, p) the adaptively thresholded estimate from standardised rows Z (n, p) with gaps.
 
     Entry (j, k) is shrunk toward 0 by δ·√(θ_jk·log p / n_jk), where θ_jk is the variance of the
     products of columns j and k in the n_jk rows that have both.
     """
-    folds = _Folds(Z, rng)
+    folds = _Folds(Z, weights, rng)
     errors = np.zeros(len(_DELTAS))
     for training, held_out, _ in folds:
         covariance, noise = training.covariance(), training.noise_level()
@@ -62,20 +67,21 @@ def sparse_covariance(Z: FloatArray, rng: np.random.Generator) -> FloatArray:
 
 @dataclass(frozen=True)
 class _PairSums:
-    """(p, p) sums of 1, x_j·x_k and (x_j·x_k)² over the rows that have both columns."""
+    """(p, p) weighted sums of 1, x_j·x_k and (x_j·x_k)² over the rows that have both columns."""
 
     counts: FloatArray
     products: FloatArray
     squares: FloatArray
 
     @classmethod
-    def of(cls, centred: FloatArray) -> Self:
+    def of(cls, centred: FloatArray, weights: FloatArray) -> Self:
         p = centred.shape[1]
         counts, products, squares = np.zeros((3, p, p))
-        for chunk in np.array_split(centred, centred.size // _CHUNK_CELLS + 1):
-            observed, values = (~np.isnan(chunk)).astype(np.float64), np.nan_to_num(chunk)
+        for rows in np.array_split(np.arange(len(centred)), centred.size // _CHUNK_CELLS + 1):
+            observed, values = ~np.isnan(centred[rows]), np.nan_to_num(centred[rows])
             for total, factor in ((counts, observed), (products, values), (squares, values**2)):
-                total += factor.T @ factor
+                scaled = factor * np.sqrt(weights[rows])[:, None]
+                total += scaled.T @ scaled
         return cls(counts, products, squares)
 
     def __sub__(self, part: Self) -> Self:
@@ -86,7 +92,7 @@ class _PairSums:
     def covariance(self) -> FloatArray:
         """A pair never observed together gets 0, and a column never observed gets variance 1."""
         unseen = np.eye(len(self.counts))
-        return np.divide(self.products, self.counts, out=unseen, where=self.counts > 0)
+        return np.divide(self.products, self.counts, out=unseen, where=self.counts > _NO_WEIGHT)
 
     def noise_level(self) -> FloatArray:
         """√(θ_jk·log p / n_jk), and 0 on the diagonal, which is never shrunk."""
@@ -106,16 +112,19 @@ class _PairSums:
 class _Folds:
     """Yields each fold's training sums, held-out sums and rows, one at a time to spare memory."""
 
-    def __init__(self, Z: FloatArray, rng: np.random.Generator) -> None:
-        observed = ~np.isnan(Z)
-        mean = Z.sum(axis=0, where=observed) / np.maximum(observed.sum(axis=0), 1)
-        self._centred = Z[rng.permutation(len(Z))]
+    def __init__(self, Z: FloatArray, weights: FloatArray | None, rng: np.random.Generator) -> None:
+        weights = np.ones(len(Z)) if weights is None else weights
+        mean = weights @ np.nan_to_num(Z) / np.maximum(weights @ ~np.isnan(Z), _NO_WEIGHT)
+        order = rng.permutation(len(Z))
+        self._centred, self._weights = Z[order], weights[order]
         self._centred -= mean
-        self.total = _PairSums.of(self._centred)
+        self.total = _PairSums.of(self._centred, self._weights)
 
     def __iter__(self) -> Iterator[tuple[_PairSums, _PairSums, FloatArray]]:
-        for rows in np.array_split(self._centred, min(_FOLDS, len(self._centred))):
-            held_out = _PairSums.of(rows)
+        n_folds = min(_FOLDS, len(self._centred))
+        parts = (np.array_split(array, n_folds) for array in (self._centred, self._weights))
+        for rows, weights in zip(*parts, strict=True):
+            held_out = _PairSums.of(rows, weights)
             yield self.total - held_out, held_out, rows
 
 
