@@ -1,7 +1,7 @@
 """The Python SDK of a RIGID service.
 
 >>> model = Client("http://127.0.0.1:8000").fit("wine.csv", target="quality")
->>> model.predict([{"alcohol": 9.4}])[0].value
+>>> model.predict({"alcohol": 9.4}).value
 """
 
 from importlib import import_module
@@ -31,16 +31,11 @@ if TYPE_CHECKING:
     from rigid_client._modes import Async
     from rigid_client._options import FitParams, ReadOptions
     from rigid_client._resource import Listing
-    from rigid_client._results import (
-        Evaluation,
-        Explanation,
-        Notice,
-        Pattern,
-        Prediction,
-        Predictions,
-        Profile,
-        Report,
-    )
+    from rigid_client._results.base import Notice
+    from rigid_client._results.fits import Report
+    from rigid_client._results.predictions import Evaluation, Explanation, Prediction, Predictions
+    from rigid_client._results.tables import Pattern, Profile
+    from rigid_client.views import Summary
 
 __all__ = [
     "Async",
@@ -72,6 +67,7 @@ __all__ = [
     "RigidError",
     "RigidWarning",
     "ServerError",
+    "Summary",
     "TooBusy",
     "TooLarge",
     "Unauthorized",
@@ -80,7 +76,18 @@ __all__ = [
 
 # Names load when first used, from the lightest module up. The estimator and the terminal use
 # `views`, `files` and `progress`, and should not pay for httpx and pydantic.
-_MODULES = ("_errors", "_options", "_results", "_modes", "_resource", "_models", "_client")
+_MODULES = (
+    "_errors",
+    "_options",
+    "views",
+    "_results.tables",
+    "_results.fits",
+    "_results.predictions",
+    "_resource",
+    "_models",
+    "_modes",
+    "_client",
+)
 
 if not TYPE_CHECKING:  # A type checker would take any name for one of ours.
 

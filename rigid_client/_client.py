@@ -2,25 +2,40 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import ExitStack, suppress
-from typing import Any, ClassVar, Self, Unpack
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Mapping
+from contextlib import ExitStack, asynccontextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO, Any, ClassVar, Literal, Self, Unpack
 
 import httpx
 
 from rigid_client._connection import DEFAULT_URL, connection_options, public_url
-from rigid_client._datasets import Dataset, id_of, upload
+from rigid_client._datasets import Dataset, id_of, register, upload
 from rigid_client._errors import InvalidInput, RigidError, TooBusy
 from rigid_client._jobs import DEFAULT_WAIT
 from rigid_client._models import Endpoint, Job, Model
 from rigid_client._modes import Async, AsyncIO, BlockingIO, Mode, Sync, operation
-from rigid_client._options import FitOptions, FitParams, ReadOptions, check_keywords, only
+from rigid_client._options import (
+    CompleteOptions,
+    FitOptions,
+    FitParams,
+    ReadAndCompleteOptions,
+    ReadOptions,
+    Roles,
+    TrainOptions,
+    check_keywords,
+    column_names,
+    given,
+    only,
+)
 from rigid_client._replies import issue_warning
 from rigid_client._resource import Connected, Listing
-from rigid_client._results import Notice
+from rigid_client._results.base import Notice
 from rigid_client._session import Call, Session, route
-from rigid_client._tables import Table
+from rigid_client._tables import Table, is_frame
 from rigid_client._uploads import File, open_upload
+from rigid_client.files import FilePath, output_format, saving
 
 _CANCEL_SECONDS = 5
 
@@ -39,12 +54,6 @@ class BaseClient(Connected[Mode]):
         on_warning: Callable[[Notice], object] = issue_warning,
         transport: httpx.BaseTransport | httpx.AsyncBaseTransport | None = None,
     ) -> None:
-        """`url` and `api_key` default to RIGID_URL and RIGID_API_KEY.
-
-        `timeout` is the seconds that one request may go unanswered: by default 60, and 16 minutes
-        where a whole table is read. `progress` shows bars, by default on a terminal only.
-        `on_warning` gets each of the service's warnings, by default as a `RigidWarning`.
-        """
         url = url or os.environ.get("RIGID_URL") or DEFAULT_URL
         api_key = os.environ.get("RIGID_API_KEY") if api_key is None else api_key
         if progress is None:
@@ -70,33 +79,78 @@ class BaseClient(Connected[Mode]):
         """Upload a path, file or data frame, train on it, and wait up to `timeout` seconds.
 
         `name` stores the model as that name's next version. The other keywords are the reading
-        options and the fit's settings. Ctrl-C cancels the job.
+        options, the columns with a role and the fit's settings. Ctrl-C cancels the job.
         """
-        check_keywords(options, FitParams if isinstance(table, Dataset) else FitOptions)
-        request = _training(target, features, name, only(options, FitParams))
-        if isinstance(table, Dataset):
-            job = await self._train(table.id, request)
-        else:
-            dataset = await upload(self._session, table, None, only(options, ReadOptions))
-            try:
-                job = await self._train(dataset.id, request)
-            except (InvalidInput, TooBusy):
-                with suppress(RigidError):  # The caller never sees this dataset, so tidy it away.
-                    await self._session.delete(dataset._route())
-                raise
-        try:
+        check_keywords(options, TrainOptions if isinstance(table, Dataset) else FitOptions)
+        request = _training(target, features, name, options)
+        job = await self._start(table, options, lambda id: self._train(id, request))
+        async with self._cancelling_on_interrupt(job):
             return await job._model(timeout)
-        except KeyboardInterrupt:
-            with suppress(RigidError):
-                await self._session.send_once(Call("POST", job._route("cancel")), _CANCEL_SECONDS)
-            raise
+
+    @operation
+    async def complete(
+        self,
+        table: Table | Dataset[Any],
+        destination: FilePath | None = None,
+        *,
+        timeout: float | None = DEFAULT_WAIT,
+        **options: Unpack[ReadAndCompleteOptions],
+    ) -> Any:
+        """Fill the gaps of a frame, file or dataset. It needs no target. Ctrl-C cancels the job.
+
+        It gives a frame: of the caller's own library for a frame, else in pandas if that is
+        installed. With a `destination`, it saves CSV or Parquet there and gives the path.
+        """
+        stored = isinstance(table, Dataset)
+        check_keywords(options, CompleteOptions if stored else ReadAndCompleteOptions)
+
+        async def save(file: IO[bytes], output: str) -> None:
+            request = _completing(options, output)
+            job = await self._start(table, options, lambda id: self._complete(id, request))
+            async with self._cancelling_on_interrupt(job):
+                await job._save(file, timeout)
+
+        if destination is not None:
+            with saving(destination) as file:
+                await save(file, output_format(destination))
+            return Path(destination)
+        from rigid_client._frames.exchange import read_completion
+
+        with TemporaryFile() as file:
+            await save(file, "parquet")
+            frame, has_draws = table if is_frame(table) else None, bool(options.get("draws"))
+            return await self._session.io.offload(read_completion, file, frame, has_draws)
+
+    @operation
+    async def start_completion(
+        self,
+        dataset: Dataset[Any] | str,
+        *,
+        output: Literal["csv", "parquet"] = "csv",
+        **options: Unpack[CompleteOptions],
+    ) -> Job[Mode]:
+        """Start completing a stored dataset. The finished job has a `completion` and a download."""
+        check_keywords(options, CompleteOptions)
+        return await self._complete(id_of(dataset), _completing(options, output))
 
     @operation
     async def upload(
-        self, table: Table, *, name: str | None = None, **options: Unpack[ReadOptions]
+        self,
+        table: Table | None = None,
+        *,
+        source: str | None = None,
+        name: str | None = None,
+        **options: Unpack[ReadOptions],
     ) -> Dataset[Mode]:
-        """Store a path, an open binary file, or a pandas or Polars frame as a dataset."""
-        return await upload(self._session, table, name, dict(options))
+        """Store a path, an open binary file, or a pandas or Polars frame as a dataset.
+
+        Or give `source`, the URL of Parquet files that the service may read where they lie.
+        """
+        if table is not None and source is None:
+            return await upload(self._session, table, name, options)
+        if table is None and source is not None:
+            return await register(self._session, str(source), name, options)
+        raise TypeError("Give either a table or a `source`.")
 
     @operation
     async def train(
@@ -106,11 +160,11 @@ class BaseClient(Connected[Mode]):
         *,
         features: Iterable[str] | None = None,
         name: str | None = None,
-        **params: Unpack[FitParams],
+        **options: Unpack[TrainOptions],
     ) -> Job[Mode]:
         """Start training on a stored dataset, and return at once. `model` on the job waits."""
-        check_keywords(params, FitParams)
-        return await self._train(id_of(dataset), _training(target, features, name, params))
+        check_keywords(options, TrainOptions)
+        return await self._train(id_of(dataset), _training(target, features, name, options))
 
     @operation
     async def import_model(
@@ -171,6 +225,33 @@ class BaseClient(Connected[Mode]):
         """Close the connections. A `with` block does so at its end."""
         await self._session.io.close()
 
+    async def _start(
+        self, table: Any, options: Mapping[str, Any], submit: Callable[[str], Awaitable[Job[Any]]]
+    ) -> Job[Any]:
+        """Submit a job on a table, which is uploaded first unless it is a dataset."""
+        if isinstance(table, Dataset):
+            return await submit(table.id)
+        dataset = await upload(self._session, table, None, only(options, ReadOptions))
+        try:
+            return await submit(dataset.id)
+        except (InvalidInput, TooBusy):
+            with suppress(RigidError):  # The caller never sees this dataset, so tidy it away.
+                await self._session.delete(dataset._route())
+            raise
+
+    @asynccontextmanager
+    async def _cancelling_on_interrupt(self, job: Job[Any]) -> AsyncIterator[None]:
+        try:
+            yield
+        except KeyboardInterrupt:
+            with suppress(RigidError):
+                await self._session.send_once(Call("POST", job._route("cancel")), _CANCEL_SECONDS)
+            raise
+
+    async def _complete(self, dataset_id: str, request: dict[str, Any]) -> Job[Any]:
+        path = route("datasets", dataset_id, "complete")
+        return await self._fetch(Job, Call("POST", path, {}, request, creates=True, slow=True))
+
     async def _train(self, dataset_id: str, request: dict[str, Any]) -> Job[Any]:
         body = {"dataset_id": dataset_id, **request}
         return await self._fetch(
@@ -179,7 +260,17 @@ class BaseClient(Connected[Mode]):
 
 
 class Client(BaseClient[Sync]):
-    """A RIGID service, through calls that block. Threads may share one."""
+    """A RIGID service, through calls that block. Threads may share one.
+
+    Parameters:
+        url, api_key: The service and its key. By default RIGID_URL and RIGID_API_KEY.
+        timeout: The seconds that one request may go unanswered: by default 60, and 16 minutes
+            where a whole table is read.
+        retries: How many further attempts follow a passing fault.
+        progress: Whether to show bars, if tqdm is installed. By default on a terminal only.
+        on_warning: Gets each of the service's warnings. By default they become `RigidWarning`s.
+        transport: An httpx transport, for your own certificates, proxy or pool size.
+    """
 
     _io = BlockingIO
 
@@ -191,7 +282,7 @@ class Client(BaseClient[Sync]):
 
 
 class AsyncClient(BaseClient[Async]):
-    """The same calls as `Client`, awaited. So are those of its datasets, jobs and models."""
+    """The same parameters and calls as `Client`. Its calls are awaited, as are its results'."""
 
     _io = AsyncIO
 
@@ -203,9 +294,19 @@ class AsyncClient(BaseClient[Async]):
 
 
 def _training(
-    target: str, features: Iterable[str] | None, name: str | None, params: Mapping[str, Any]
+    target: str, features: Iterable[str] | None, name: str | None, options: Mapping[str, Any]
 ) -> dict[str, Any]:
-    # A frame's columns may be labelled by numbers. They are sent under their text.
-    if features is not None:
-        features = [features] if isinstance(features, str) else list(map(str, features))
-    return {"target": str(target), "features": features, "name": name, "params": params}
+    roles = {role: str(column) for role, column in given(**only(options, Roles)).items()}
+    return {
+        "target": str(target),
+        "features": column_names(features),
+        "name": name,
+        "params": only(options, FitParams),
+        **roles,
+        **given(exclude=column_names(options.get("exclude"))),
+    }
+
+
+def _completing(options: Mapping[str, Any], output: str) -> dict[str, Any]:
+    columns = column_names(options.get("columns"))
+    return given(**only(options, CompleteOptions) | {"columns": columns, "output": output})

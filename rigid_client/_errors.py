@@ -79,9 +79,19 @@ class WaitTimeout(JobError, TimeoutError):
 
 
 class RigidWarning(UserWarning):
-    """A warning from the service, with its stable `code` and the `columns` it concerns."""
+    """A warning from the service.
 
-    def __init__(self, message: str, code: str = "", columns: tuple[str, ...] = ()) -> None:
+    Parameters:
+        message: What was found, and what to do.
+        code: A stable name for its kind.
+        columns: The columns that it concerns.
+        severity: `high`, `medium` or `low`.
+    """
+
+    def __init__(
+        self, message: str, code: str = "", columns: tuple[str, ...] = (), severity: str = "medium"
+    ) -> None:
         super().__init__(message)
         self.code = code
         self.columns = columns
+        self.severity = severity

@@ -1,19 +1,20 @@
-"""A fit or a scoring that runs in the background, and waiting for it."""
+"""A fit, a scoring or a completion that runs in the background, and waiting for it."""
 
 import math
 import time
 from collections.abc import Callable
 from datetime import datetime
-from typing import Any, Self
-
-from pydantic import Field
+from typing import IO, Any, Self
 
 from rigid_client._errors import JobCancelled, JobFailed, RigidError, WaitTimeout
 from rigid_client._replies import parse
 from rigid_client._resource import Resource
-from rigid_client._results import Failure, Notice
+from rigid_client._results.base import Failure, Notice
+from rigid_client._results.tables import Completion
 from rigid_client._session import Call, may_pass, pause_after, route
 from rigid_client.progress import stage_bar
+from rigid_client.views.document import Summary
+from rigid_client.views.resources import job_line, summarise_job
 
 DEFAULT_WAIT = 3600.0
 
@@ -31,15 +32,28 @@ class JobState(Resource):
     progress: float
     stage: str | None
     model_id: str | None
-    dataset_id: str = Field(repr=False)
-    request: dict[str, Any] = Field(repr=False)
+    dataset_id: str
+    request: dict[str, Any]
     error: Failure | None
-    warnings: list[Notice] = Field(repr=False)
-    result_url: str | None = Field(repr=False)
-    attempts: int = Field(repr=False)
-    created_at: datetime = Field(repr=False)
-    started_at: datetime | None = Field(repr=False)
-    finished_at: datetime | None = Field(repr=False)
+    warnings: list[Notice]
+    result_url: str | None
+    completion: Completion | None = None
+    attempts: int
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+
+    def __repr__(self) -> str:
+        return f"<Job {self.id}: {job_line(self._plain())}>"
+
+    def summary(self) -> Summary:
+        """How far it is and what came of it, such as the quality of a completion's fills."""
+        return summarise_job(self._plain())
+
+    async def _save(self, file: IO[bytes], timeout: float | None) -> Self:
+        job = await self._wait(timeout)
+        await self._session.send(Call("GET", self._route("result"), save_to=file))
+        return job
 
     async def _wait(self, timeout: float | None) -> Self:
         job = self

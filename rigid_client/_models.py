@@ -2,31 +2,55 @@
 
 from datetime import datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
 
+import rigid_client.views as views
 from rigid_client._datasets import Dataset, id_of
 from rigid_client._errors import InvalidInput
 from rigid_client._jobs import DEFAULT_WAIT, JobState
 from rigid_client._modes import Mode, operation
+from rigid_client._options import Unseen, column_names, given
 from rigid_client._predicting import DEFAULT_LEVEL, Predicting
 from rigid_client._resource import Connected, Listing, Resource
-from rigid_client._results import (
+from rigid_client._results.base import Notice
+from rigid_client._results.fits import (
+    Candidate,
     CoefficientIntervals,
+    ColumnRoles,
+    Estimate,
+    Importance,
     Metrics,
-    Notice,
-    Pattern,
     Report,
     Solver,
+    TargetBounds,
     Training,
 )
+from rigid_client._results.tables import Pattern
 from rigid_client._session import Call, Session, route
 from rigid_client.files import FilePath, saving
+from rigid_client.views.frames import Library
+from rigid_client.views.judgement import name_of
+from rigid_client.views.models import MOST_ROWS
+from rigid_client.views.plots import FROM_THE_REPORT, Names
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Job(JobState, Connected[Mode]):
-    """`status` goes from `queued` and `running` to `succeeded`, `failed` or `cancelled`."""
+    """Work that the service does in the background, as it stood when it was fetched.
+
+    Parameters:
+        kind: `train`, `score` or `complete`.
+        status: From `queued` and `running` to `succeeded`, `failed` or `cancelled`.
+        progress, stage: The share that is done, and what it is doing.
+        request, dataset_id: What was asked for.
+        model_id: The model that it made, or scores with.
+        completion: What a completion filled, and how well.
+        error, warnings: Why it failed, and what it noticed.
+    """
 
     @operation
     async def wait(self, timeout: float | None = DEFAULT_WAIT) -> "Job[Mode]":
@@ -40,10 +64,9 @@ class Job(JobState, Connected[Mode]):
 
     @operation
     async def download(self, destination: FilePath, timeout: float | None = DEFAULT_WAIT) -> Path:
-        """Wait for a scoring, and save its predictions."""
+        """Wait for a scoring or a completion, and save its result."""
         with saving(destination) as file:
-            await self._wait(timeout)
-            await self._session.send(Call("GET", self._route("result"), save_to=file))
+            await self._save(file, timeout)
         return Path(destination)
 
     @operation
@@ -62,6 +85,8 @@ class Job(JobState, Connected[Mode]):
         await self._session.delete(self._route())
 
     async def _model(self, timeout: float | None) -> "Model[Any]":
+        if self.kind == "complete":
+            raise InvalidInput("no_model", "A completion makes no model. `download` saves it.")
         job = await self._wait(timeout)
         return await self._fetch(Model, Call("GET", route("models", job.model_id or "")))
 
@@ -76,14 +101,21 @@ class Served(Predicting[Mode]):
         *,
         output: Literal["csv", "parquet"] = "csv",
         level: float | None = DEFAULT_LEVEL,
+        keep: Names = None,
+        unseen: Unseen | None = None,
     ) -> Job[Mode]:
         """Start predicting a stored dataset in the background. `download` on the job saves it."""
         body = {"dataset_id": id_of(dataset), "output": output, "level": level}
+        body |= given(keep=column_names(keep), unseen=unseen)
         return await self._fetch(Job, Call("POST", self._route("score"), {}, body, creates=True))
 
 
 class Endpoint(Served[Mode]):
-    """Predicts with whichever model `ref` means at each call, so it follows a promotion."""
+    """Predicts with whichever model `ref` means at each call, so it follows a promotion.
+
+    Parameters:
+        ref: A model's id, `name`, `name:3` or `name@alias`, as given to `client.endpoint`.
+    """
 
     def __init__(self, session: Session, ref: str) -> None:
         self._session = session
@@ -97,29 +129,79 @@ class Endpoint(Served[Mode]):
 
 
 class Model(Resource, Served[Mode]):
-    """One version of a model. It predicts by its id, however its name and aliases move."""
+    """One version of a model. It predicts by its id, however its name and aliases move.
+
+    Parameters:
+        name, version, aliases: What it is called; None and empty for an unnamed model.
+        target, features, kind: What it predicts, from what, and as which kind of model.
+        metrics, candidates: Its held-out errors, the baselines', and those of the kinds tried.
+        importance: How far each column moves a prediction.
+        intercept, coefficients, standardised_coefficients: By term, with dates in seconds. For a
+            model that is not linear, those of the linear model beside it.
+        coefficient_intervals: Bootstrap intervals of the shrunken coefficients, if asked for.
+        inference: Unshrunken estimates with standard errors, if asked for.
+        params, gamma, alpha, covariance, components: The settings asked for, and those used.
+        solver, training, warnings: How the fit ended, its rows, and what it noticed.
+    """
 
     name: str | None
     version: int | None
     aliases: list[str]
     target: str
-    features: list[str] = Field(repr=False)
-    intercept: float = Field(repr=False)
-    coefficients: dict[str, float] = Field(repr=False)
-    standardised_coefficients: dict[str, float] = Field(repr=False)
-    coefficient_intervals: CoefficientIntervals | None = Field(repr=False)
-    components: int = Field(repr=False)
-    gamma: float | None = Field(repr=False)
-    alpha: float | None = Field(repr=False)
-    covariance: str | None = Field(repr=False)
-    params: dict[str, Any] | None = Field(repr=False)
-    metrics: Metrics = Field(repr=False)
-    solver: Solver | None = Field(repr=False)
-    training: Training | None = Field(repr=False)
-    warnings: list[Notice] = Field(repr=False)
-    job_id: str | None = Field(repr=False)
-    dataset_id: str | None = Field(repr=False)
-    created_at: datetime = Field(repr=False)
+    features: list[str]
+    intercept: float
+    coefficients: dict[str, float]
+    standardised_coefficients: dict[str, float]
+    coefficient_intervals: CoefficientIntervals | None
+    components: int
+    gamma: float | None
+    alpha: float | None
+    covariance: str | None
+    params: dict[str, Any] | None
+    metrics: Metrics
+    solver: Solver | None
+    training: Training | None
+    warnings: list[Notice]
+    job_id: str | None
+    dataset_id: str | None
+    created_at: datetime
+    kind: str = "linear"
+    candidates: list[Candidate] = Field(default=[])
+    importance: list[Importance] = Field(default=[])
+    bounds: TargetBounds | None = None
+    inference: list[Estimate] | None = None
+    feature_types: dict[str, str] = Field(default={})
+    missing_shares: dict[str, float] = Field(default={})
+    roles: ColumnRoles | None = None
+
+    def __repr__(self) -> str:
+        plain = self._plain()
+        return f"<Model {name_of(plain)}: {views.model_line(plain)}>"
+
+    def summary(self, rows: int | None = MOST_ROWS) -> views.Summary:
+        """Its errors, what it learnt and its warnings. `rows` bounds each table; None does not."""
+        return views.summarise_model(self._plain(), rows=rows)
+
+    def coefficient_frame(self, library: Library | None = None) -> Any:
+        """A row a term, with dates per day or year: in pandas if installed, else in Polars."""
+        return views.coefficient_frame(self._plain(), library)
+
+    def importance_frame(self, library: Library | None = None) -> Any:
+        """A row a column, the most important first."""
+        return views.importance_frame(self._plain(), library)
+
+    def inference_frame(self, library: Library | None = None) -> Any:
+        """The estimates, standard errors and p-values of a fit with `inference=True`."""
+        return views.inference_frame(self._plain(), library)
+
+    @operation
+    async def plot(self, kind: views.PlotKind = "importance", columns: Names = None) -> "Figure":
+        """A matplotlib figure: "importance", "fit", "residuals", "curves" or "gaps"."""
+        report = None
+        if kind in FROM_THE_REPORT:
+            fetched = await self._session.fetch(Report, Call("GET", self._route("report")))
+            report = fetched.model_dump()
+        return views.plot_model(kind, self._plain(), report, columns)
 
     @operation
     async def report(self) -> Report:

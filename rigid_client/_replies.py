@@ -11,7 +11,7 @@ import httpx
 from pydantic import BaseModel, ValidationError
 
 from rigid_client import _errors as errors
-from rigid_client._results import Failure, Notice
+from rigid_client._results.base import Failure, Notice
 
 Parsed = TypeVar("Parsed", bound=BaseModel)
 
@@ -82,7 +82,9 @@ def _seconds(retry_after: str) -> float | None:
 def issue_warning(notice: Notice) -> None:
     """Warn through Python, pointing at the first caller outside the SDK."""
     level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__package__") == __package__:
+    while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
         level, frame = level + 1, frame.f_back
-    warning = errors.RigidWarning(notice.message, notice.code, tuple(notice.columns))
+    warning = errors.RigidWarning(
+        notice.message, notice.code, tuple(notice.columns), notice.severity
+    )
     warnings.warn(warning, stacklevel=level)

@@ -14,7 +14,7 @@ import httpx
 from rigid_client._errors import ConnectionFailed, InvalidInput, NotFound, RigidError
 from rigid_client._modes import AsyncIO, BlockingIO
 from rigid_client._replies import Parsed, error_of, not_ours, parse
-from rigid_client._results import Notice
+from rigid_client._results.base import Notice
 from rigid_client._uploads import Upload
 from rigid_client._values import plain
 from rigid_client.progress import upload_bar

@@ -2,12 +2,13 @@
 
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Protocol, TypeGuard, TypeVar
 
 from rigid_client._uploads import File, Upload, open_upload, temporary_file
 
 if TYPE_CHECKING:
-    from rigid_client._frames import PolarsTable
+    from rigid_client._frames.polars_table import PolarsTable
 
 
 class DataFrame(Protocol):
@@ -36,11 +37,11 @@ def is_frame(value: object) -> TypeGuard[DataFrame]:
 def open_table(table: Any, cleanup: ExitStack) -> Upload:
     if not is_frame(table):
         return open_upload(table, cleanup)
-    from rigid_client._frames import table_of
+    from rigid_client._frames.exchange import table_of
 
     frame = table_of(table)
     frame.refuse_infinities()
-    return open_frame(frame, cleanup, pad=False)
+    return replace(open_frame(frame, cleanup, pad=False), name=frame.name)
 
 
 def open_frame(table: "PolarsTable", cleanup: ExitStack, pad: bool = True) -> Upload:

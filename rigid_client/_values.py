@@ -52,10 +52,24 @@ def plain(value: Any) -> Cell:
     raise TypeError(f"a value of type {type(value).__name__} is not a number, text or a date")
 
 
+def is_row(value: object) -> bool:
+    """Whether it is one row: a dict, or a pandas series whose index holds the columns' names."""
+    return isinstance(value, Mapping) or _is_series(value)
+
+
+def like_row(row: Any, cells: dict[str, Cell]) -> Any:
+    """The cells as a series if `row` is one."""
+    return type(row)(cells, name=row.name) if _is_series(row) else cells
+
+
+def _is_series(value: object) -> bool:
+    return isinstance(value, getattr(sys.modules.get("pandas"), "Series", ()))
+
+
 def plain_rows(rows: Rows) -> list[dict[str, Cell]]:
-    if isinstance(rows, str | bytes | Mapping) or not isinstance(rows, Iterable):
+    if isinstance(rows, str | bytes) or not isinstance(rows, Iterable):
         raise TypeError(
-            "Give a list of rows, such as [{'age': 41}], or a data frame, not "
+            "Give a row such as {'age': 41}, a list of rows or a data frame, not "
             f"{type(rows).__name__}. For a file, use `predict_file` or `impute_file`."
         )
     return [_plain_row(row, number) for number, row in enumerate(rows, start=1)]
@@ -67,6 +81,8 @@ def _plain_row(row: Row, number: int) -> dict[str, Cell]:
             f"Row {number} is a {type(row).__name__}. Columns are matched by name, so give each "
             "row as a dict, or all of them as a data frame."
         )
+    if _is_series(row) and not row.index.is_unique:  # type: ignore[attr-defined]
+        raise InvalidInput("duplicate_column", f"Row {number} names a column twice. Rename one.")
     cells = {}
     for column, value in row.items():
         try:

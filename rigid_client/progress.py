@@ -1,10 +1,12 @@
-"""Progress bars. They appear once the work proves slow, and leave no trace."""
+"""Progress bars. They appear once the work proves slow, and leave no trace.
+
+They need tqdm, which the SDK alone does not bring. Without it there are none.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any
-
-from tqdm import tqdm
 
 _DELAY_SECONDS = 0.2
 _LARGE_BYTES = 2**23
@@ -14,7 +16,7 @@ _LAYOUT = "{desc:<28.28} {percentage:3.0f}%|{bar}| {elapsed}"
 @contextmanager
 def stage_bar(shown: bool, delay: float = _DELAY_SECONDS) -> Iterator[Callable[[str, float], None]]:
     """Gives a function that takes the stage and the share of the work that is done."""
-    if not shown:
+    if not shown or not find_spec("tqdm"):
         yield lambda stage, fraction: None
         return
     with _bar(total=1.0, bar_format=_LAYOUT, delay=delay) as bar:
@@ -31,7 +33,7 @@ def stage_bar(shown: bool, delay: float = _DELAY_SECONDS) -> Iterator[Callable[[
 @contextmanager
 def upload_bar(shown: bool, size: int) -> Iterator[Callable[[int], object]]:
     """Gives a function that takes the size of each chunk sent."""
-    if not shown or size < _LARGE_BYTES:
+    if not shown or size < _LARGE_BYTES or not find_spec("tqdm"):
         yield lambda sent: None
         return
     with _bar(total=size, desc="uploading", unit="B", unit_scale=True) as bar:
@@ -44,5 +46,7 @@ def upload_bar(shown: bool, size: int) -> Iterator[Callable[[int], object]]:
         yield advance
 
 
-def _bar(**options: Any) -> "tqdm[Any]":
+def _bar(**options: Any) -> Any:
+    from tqdm import tqdm
+
     return tqdm(leave=False, miniters=0, dynamic_ncols=True, **options)

@@ -48,6 +48,9 @@ def test_every_fit_setting_reaches_the_model(client, name):
         "max_iter": 900,
         "random_state": 7,
         "bootstrap": 20,
+        "model": "linear",
+        "bounds": np.False_,
+        "inference": False,
     }
     model = client.fit(io.BytesIO(linear_csv()), "y", features=("x0", "x2"), name=name, **params)
     assert model.params == params
@@ -244,7 +247,7 @@ def test_the_blocking_client_works_inside_an_event_loop(model):
         (lambda c: c.upload(io.StringIO("a,b")), "binary mode"),
         (lambda c: c.upload(np.eye(2)), "not ndarray"),
         (lambda c: c.train(pl.DataFrame(), "y"), "client.upload"),
-        (lambda c: c.endpoint("m").predict({"a": 1}), "list of rows"),
+        (lambda c: c.endpoint("m").predict(1.5), "list of rows"),
         (lambda c: c.endpoint("m").predict("rows.csv"), "predict_file"),
         (lambda c: c.endpoint("m").predict(np.eye(2)), "matched by name"),
     ],
