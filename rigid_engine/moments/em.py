@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import eigh
@@ -12,14 +13,15 @@ from rigid_engine.errors import EngineError
 from rigid_engine.gaps.conditioning import factorise, invert
 from rigid_engine.moments.gaussian import Moments
 from rigid_engine.moments.pairwise import pairwise_moments
-from rigid_engine.preparation.blocks import BlockSource
+from rigid_engine.moments.scattered import ScatteredRows
+from rigid_engine.preparation.blocks import Blocks, BlockSource
 from rigid_engine.preparation.design import RowSums, fill_and_sum
 
 MAX_ITERATIONS = 60
 ANDERSON_DEPTH = 4
 # Sampling error puts the estimate about one unit of deviance a parameter away from the truth.
 # Steps this much shorter than that no longer change what the model predicts.
-TOLERANCE = 1e-3
+_TOLERANCE = 1e-3
 
 # One E-step and M-step: from a mean and a precision matrix to the next moments.
 Step = Callable[[FloatArray, FloatArray], Moments]
@@ -39,11 +41,13 @@ def em_moments(
     """The joint moments of the terms and the target, which helps to place the missing cells.
 
     `prior` uncorrelated pseudo-rows of unit variance are added to the data, and keep the
-    covariance positive definite. The blocks' gaps are overwritten.
+    covariance positive definite. The blocks' gaps may be overwritten.
     """
+    scattered = ScatteredRows.if_suitable(blocks) if isinstance(blocks, Blocks) else None
+    expect = scattered.expect if scattered else partial(_expect, blocks)
 
     def step(mean: FloatArray, precision: FloatArray) -> Moments:
-        return maximise(_expect(blocks, mean, precision), prior)
+        return maximise(expect(mean, precision), prior)
 
     if not blocks.has_gaps:
         return step(np.zeros(blocks.width), np.eye(blocks.width))
@@ -56,13 +60,13 @@ def iterate(
     start: Moments,
     n_rows: float,
     *,
-    tolerance: float = TOLERANCE,
+    tolerance: float | None = None,
     max_iterations: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Moments:
     """Repeat a step, with acceleration, until it is short beside the sampling error of the rows."""
     width = len(start.mean)
-    n_parameters = width * (width + 3) / 2
+    enough = (tolerance or _TOLERANCE) * width * (width + 3) / 2
     point = image = _flatten(start)
     anderson = Anderson(ANDERSON_DEPTH, len(point), len(point))
     for iteration in range(max_iterations or MAX_ITERATIONS):
@@ -74,7 +78,7 @@ def iterate(
             precision, _ = invert(point[width:].reshape(width, width))
         moments = step(point[:width], precision)
         image = _flatten(moments)
-        if n_rows * _deviance(image - point, precision) < tolerance * n_parameters:
+        if n_rows * _deviance(image - point, precision) < enough:
             return moments
         point = anderson.advance(point, image)
         if progress:
