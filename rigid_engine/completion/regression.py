@@ -1,0 +1,98 @@
+"""Least squares on standardised terms with gaps, by maximum likelihood under a joint normal.
+
+The gaps in the terms are filled with the help of the target, so the estimates stay right when the
+target decides which cells go missing. With no gaps, this is ordinary or weighted least squares.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from rigid_engine.arrays import FloatArray
+from rigid_engine.completion.information import Information, Uncertainty
+from rigid_engine.completion.normal import blocks_of, estimate
+from rigid_engine.moments.gaussian import Moments
+from rigid_engine.preparation.blocks import Blocks
+
+# This many rows of uncorrelated terms are added, to settle the covariances that no row shows.
+# They have no target, so they pull no coefficient towards 0.
+_PRIOR_ROWS = 0.25
+# Keeps the covariance invertible when the terms fit the target exactly.
+_LEAST_RESIDUAL_VARIANCE = 1e-12
+# On the squared length of EM's last step, in standard errors.
+_TOLERANCE = 1e-4
+_MOST_ITERATIONS = 1000
+
+
+@dataclass(frozen=True)
+class Regression:
+    """`moments` are of the p terms and then the target. `blocks` end with the prior's rows."""
+
+    blocks: Blocks
+    moments: Moments
+
+    @classmethod
+    def fit(
+        cls,
+        terms: FloatArray,
+        target: FloatArray,
+        weights: FloatArray,
+        progress: Callable[[float], None],
+    ) -> Self:
+        """Terms (n, p), of which those with no gaps must be linearly independent."""
+        values, n_terms = np.column_stack([terms, target]), terms.shape[1]
+        if np.isnan(terms).any():
+            spread = np.sqrt(n_terms) * np.vstack([np.eye(n_terms), -np.eye(n_terms)])
+            values = np.vstack([values, np.pad(spread, [(0, 0), (0, 1)], constant_values=np.nan)])
+            weights = np.append(weights, np.full(len(spread), _PRIOR_ROWS / len(spread)))
+        blocks = blocks_of(values, weights)
+        floor = np.append(np.zeros(n_terms), _LEAST_RESIDUAL_VARIANCE)
+        n_parameters = (n_terms + 1) * (n_terms + 4) / 2
+        moments = estimate(
+            blocks,
+            0.0,
+            floor=floor,
+            tolerance=_TOLERANCE / n_parameters,
+            max_iterations=_MOST_ITERATIONS,
+            progress=progress,
+        )
+        return cls(blocks, moments)
+
+    @cached_property
+    def of_terms(self) -> Moments:
+        return Moments(self.moments.mean[:-1], self.moments.covariance[:-1, :-1].copy())
+
+    @cached_property
+    def slopes(self) -> FloatArray:
+        return np.linalg.solve(self.of_terms.covariance, self.moments.covariance[:-1, -1])
+
+    @cached_property
+    def information(self) -> Information:
+        return Information(self.blocks, self.moments)
+
+    def contrast(self, point: FloatArray) -> tuple[float, Uncertainty | None]:
+        """The estimate of point · (slopes, intercept), for a (p + 1,) point."""
+        centred = self._centred(point)
+        value = centred @ np.append(self.slopes, self.moments.mean[-1])
+        left = np.insert(self._inverse @ centred, -1, 0.0)
+        return float(value), self.information.uncertainty(left, np.append(-self.slopes, [1.0, 0.0]))
+
+    def leverages(self, point: FloatArray) -> FloatArray:
+        """Each row's share, up to a factor, in the estimate of a contrast."""
+        left = self._inverse @ self._centred(point)
+        shares = np.empty(sum(len(block.rows) for block in self.blocks))
+        for block in self.blocks:
+            centred = block.values[:, :-1] - self.of_terms.mean
+            shares[block.rows] = block.row_weights * (centred @ left[:-1] + left[-1])
+        return shares
+
+    @cached_property
+    def _inverse(self) -> FloatArray:
+        return np.asarray(block_diag(self.of_terms.precision, 1.0))
+
+    def _centred(self, point: FloatArray) -> FloatArray:
+        return np.append(point[:-1] - point[-1] * self.of_terms.mean, point[-1])
