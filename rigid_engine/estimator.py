@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from operator import attrgetter
 from typing import Any, Literal, Self, get_args
 
@@ -18,14 +17,21 @@ from rigid_engine import estimator_inputs as inputs
 from rigid_engine import pickling
 from rigid_engine.arrays import FloatArray
 from rigid_engine.encoding.frames.restoring import FrameKind, restore
-from rigid_engine.encoding.notices import Notice
+from rigid_engine.encoding.notices import Notice, reported
 from rigid_engine.errors import EngineError
 from rigid_engine.fitting import fit
 from rigid_engine.model import Model
 from rigid_engine.pickling import Learned
 from rigid_engine.predictor import Prediction, Predictor
-from rigid_engine.report import FitReport, FitWarning
-from rigid_engine.settings import MAX_SEED, CovarianceName, FitSettings, SolverName
+from rigid_engine.report import FitReport
+from rigid_engine.settings import (
+    MAX_SEED,
+    SETTINGS,
+    CovarianceName,
+    FitSettings,
+    ModelName,
+    SolverName,
+)
 
 Output = Literal["default", FrameKind]
 
@@ -54,12 +60,18 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     categories, booleans and dates. The paper's method exactly is `alpha=0, covariance="pairwise"`.
 
     Args:
+        model: "linear" is the paper's. "additive" gives each column a curve, "boosted" adds trees,
+            and "auto" lets validation choose or blend.
+        bounds: whether fills stay in the seen range, and predictions within the target's natural
+            limits. "auto" is true for every model but the linear.
+        inference: whether to estimate each term unshrunken, with its standard error.
         gamma: how far, in standard deviations, a gap may lie from its expected value.
         alpha: the ridge penalty on standardised coefficients. Validation chooses an "auto".
         covariance: how the features' covariance is estimated: "em", "pairwise", "banded", "sparse".
         solver: "admm", "admm-rows" or "minibatch". All reach the same optimum.
         components: how many linear models to mix, or "auto".
-        cv: the number of validation folds. 0 gives no tuning and no intervals.
+        cv: the number of validation folds, a scikit-learn splitter, or (train, test) pairs.
+            0 gives no tuning and no intervals.
         tol: the relative duality gap at which the solver stops.
         max_iter: the most solver iterations.
         random_state: the seed of every random choice, None or a `RandomState`.
@@ -92,11 +104,14 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         covariance: CovarianceName = FitSettings.covariance,
         solver: SolverName = FitSettings.solver,
         components: int | Literal["auto"] = FitSettings.components,
-        cv: int = FitSettings.cv,
+        cv: int | Any = FitSettings.cv,
         tol: float = FitSettings.tol,
         max_iter: int = FitSettings.max_iter,
         random_state: int | np.random.RandomState | None = FitSettings.random_state,
         bootstrap: int = FitSettings.bootstrap,
+        model: ModelName = FitSettings.model,
+        bounds: bool | Literal["auto"] = FitSettings.bounds,
+        inference: bool = FitSettings.inference,
     ) -> None:
         self.gamma = gamma
         self.alpha = alpha
@@ -108,15 +123,39 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.max_iter = max_iter
         self.random_state = random_state
         self.bootstrap = bootstrap
+        self.model = model
+        self.bounds = bounds
+        self.inference = inference
 
-    def fit(self, X: Any, y: ArrayLike) -> Self:
-        """Fit to a frame or an (n, p) array X, and (n,) y. Rows with no target are set aside."""
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        order: ArrayLike | None = None,
+    ) -> Self:
+        """Fit to a frame or an (n, p) array X, and (n,) y. Rows with no target are set aside.
+
+        Args:
+            sample_weight: (n,) whole numbers count as repeated rows, and others are relative.
+            groups: (n,) labels. Validation keeps each group's rows together.
+            order: (n,) numbers or dates. Validation trains on the past and scores the future.
+        """
         settings = self._settings()
-        data = inputs.read_training(self, X, y)
+        data = inputs.read_training(self, X, y, sample_weight)
         layout = data.encoder.layout
-        result = fit(layout.expand(data.codes), data.target, settings, layout=layout)
-        noticed = [FitWarning(**notice.model_dump()) for notice in data.warnings]
-        report = replace(result.report, warnings=noticed + result.report.warnings)
+        result = fit(
+            layout.expand(data.codes),
+            data.target,
+            settings,
+            layout=layout,
+            weights=data.weights,
+            groups=groups,
+            order=order,
+            splits=inputs.given_splits(self.cv, X, data.target, groups),
+        )
+        report = reported(result.report, data.warnings)
         self._adopt(Learned(result.model, data.encoder, report, data.columns))
         if not self.converged_:
             warnings.warn(
@@ -143,7 +182,7 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         table, read = inputs.read_table(self, self._learned, X)
         filled = self._run(read.encoded.codes, read.warnings, depth=3).filled
-        completed = self._learned.encoder.complete(read.frame, read.match, filled)
+        completed = self._learned.encoder.complete(read.frame, read.match, filled, read.limits)
         return restore(X, table, completed, kind)
 
     def set_output(self, *, transform: Output | None = None) -> Self:
@@ -202,13 +241,17 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     ) -> Prediction:
         for notice in notices:
             warnings.warn(notice.message, stacklevel=depth)
-        return self._predictor.predict(self.model_.layout.expand(codes), level, explain)
+        return self._predictor.predict(
+            self.model_.layout.expand(codes), level, explain, codes=codes
+        )
 
     def _settings(self) -> FitSettings:
-        parameters = self.get_params()
+        parameters = {name: getattr(self, name) for name in SETTINGS}
         if self.random_state is None or isinstance(self.random_state, np.random.RandomState):
             source = check_random_state(self.random_state)
             parameters["random_state"] = int(source.randint(MAX_SEED, dtype=np.uint32))
+        if inputs.gives_splits(self.cv):
+            del parameters["cv"]
         return FitSettings(**parameters)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 Plain numbers go straight to the fit. Anything else is read as the service reads a table.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +15,7 @@ from sklearn.utils import check_array, check_consistent_length, column_or_1d
 from sklearn.utils.validation import validate_data
 
 from rigid_engine.arrays import FloatArray
+from rigid_engine.encoding.columns.checks import check_numbers
 from rigid_engine.encoding.encoder import UNNAMED_TARGET, Encoder
 from rigid_engine.encoding.frames.conversion import (
     holds_only_numbers,
@@ -31,13 +32,13 @@ from rigid_engine.encoding.frames.predicting import (
     rows_as_frame,
     unseen_warnings,
 )
-from rigid_engine.encoding.frames.training import read_target, type_frame
+from rigid_engine.encoding.frames.training import encode_training, read_target, unused_name
 from rigid_engine.encoding.matching import TableMatch
 from rigid_engine.encoding.notices import Notice
-from rigid_engine.encoding.planning import plan_training
 from rigid_engine.errors import EngineError
 from rigid_engine.layout import Layout
 from rigid_engine.pickling import Learned
+from rigid_engine.rows import checked_weights
 
 # The engine refuses infinity itself, and names the column.
 _ANY_NUMBER = {"dtype": np.float64, "ensure_all_finite": False}
@@ -46,16 +47,17 @@ _NOT_A_NUMBER = "could not convert string to float"
 
 @dataclass(frozen=True)
 class Training:
-    """Codes (n, c) and target (n,). `columns` is as in `Learned`."""
+    """Codes (n, c), target (n,) and weights (n,). `columns` is as in `Learned`."""
 
     codes: FloatArray
     target: FloatArray
+    weights: FloatArray | None
     encoder: Encoder
     columns: list[str] | None
     warnings: list[Notice]
 
 
-def read_training(estimator: Any, X: Any, y: Any) -> Training:
+def read_training(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Training:
     """Also records `n_features_in_` and `feature_names_in_` on the estimator."""
     X = _collected(X)
     with _as_engine_error():
@@ -65,20 +67,34 @@ def read_training(estimator: Any, X: Any, y: Any) -> Training:
         )
         target = target_numbers(y)
         check_consistent_length(X if numbers is None else numbers, target)
+    weights = _weights(sample_weight, len(target))
     unnamed = [f"x{j}" for j in range(estimator.n_features_in_)]
     names = list(getattr(estimator, "feature_names_in_", unnamed))
     if numbers is not None:
         encoder = Encoder.for_layout(
             Layout.numeric(names), _target_name(y, names), _booleans(X, names)
         )
-        return Training(numbers, target, encoder, None, [])
+        columns = zip([*names, encoder.target], [*numbers.T, target], strict=True)
+        notices = [notice for name, values in columns for notice in check_numbers(name, values)]
+        return Training(numbers, target, weights, encoder, None, notices)
 
     table = to_polars(X) if is_frame(X) else _from_array(X, names)
-    columns, target_name = table.columns, _target_name(y, table.columns)
-    typed = type_frame(named([*table, pl.Series(target)], [*columns, target_name]))
-    plan = plan_training(typed.frame.lazy(), typed.profiles, typed.formats, target_name)
-    codes = plan.encoder.encode_frame(typed.frame, plan.encoder.match(typed.frame.columns)).codes
-    return Training(codes, target, plan.encoder, columns, typed.warnings + plan.warnings)
+    encoder, codes, notices = encode_training(
+        table, target, _target_name(y, table.columns), weights
+    )
+    return Training(codes, target, weights, encoder, table.columns, notices)
+
+
+def gives_splits(cv: Any) -> bool:
+    """Whether it is a splitter or (train, test) pairs, rather than a number of folds."""
+    return not isinstance(cv, str) and (hasattr(cv, "split") or isinstance(cv, Iterable))
+
+
+def given_splits(cv: Any, X: Any, y: FloatArray, groups: Any) -> list[Any] | None:
+    if not gives_splits(cv):
+        return None
+    with _as_engine_error():
+        return list(cv.split(_collected(X), y, groups) if hasattr(cv, "split") else cv)
 
 
 def target_numbers(y: Any) -> FloatArray:
@@ -156,6 +172,19 @@ def _plain_numbers(estimator: Any, X: Any) -> FloatArray | None:
         raise
 
 
+def _weights(sample_weight: Any, n_rows: int) -> FloatArray | None:
+    if sample_weight is None:
+        return None
+    weights = checked_weights(sample_weight)
+    if weights.shape not in ((), (n_rows,)):
+        raise EngineError(
+            "invalid_weights",
+            f"sample_weight must have one value for each of the {n_rows:,} rows, not shape "
+            f"{weights.shape}.",
+        )
+    return np.full(n_rows, weights)
+
+
 def _collected(X: Any) -> Any:
     """A lazy frame's rows, or a sparse matrix's. A cell that it leaves out is 0, not a gap."""
     if issparse(X):
@@ -176,7 +205,4 @@ def _booleans(X: Any, names: list[str]) -> set[str]:
 
 def _target_name(y: Any, columns: list[str]) -> str:
     name = getattr(y, "name", None)
-    name = name if name and isinstance(name, str) else UNNAMED_TARGET
-    while name in columns:
-        name += "_"
-    return name
+    return unused_name(name if name and isinstance(name, str) else UNNAMED_TARGET, columns)

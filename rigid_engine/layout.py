@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -44,6 +44,11 @@ class Layout:
         self._categorical = [j for j, column in enumerate(self.columns) if column.levels]
         self._is_level = np.isin(self.groups, self._categorical)
         self._level_index = np.arange(len(self.terms)) - self.starts[self.groups]
+        self._pools = [self.span(j).stop - 1 for j in self._categorical if self.columns[j].pooled]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The rest follows from the columns, and a pickle of 0.1.0 lacks some of it.
+        Layout.__init__(self, state["columns"])
 
     @classmethod
     def numeric(cls, names: Iterable[str]) -> Self:
@@ -67,11 +72,14 @@ class Layout:
     def expand(self, codes: FloatArray) -> FloatArray:
         """Turn codes (n, c), each a number or a level's index, into terms (n, p).
 
+        Pooled level k has the code `len(levels) - 1 + k`, and they all give the last term.
         A NaN leaves all the terms of its column NaN. With no categories this is `codes` itself.
         """
         if not self._categorical:
             return codes
         terms = codes.take(self.groups, axis=1)
+        if pools := self._pools:
+            terms[:, pools] = np.minimum(terms[:, pools], self._level_index[pools])
         np.equal(terms, self._level_index, out=terms, where=self._is_level & ~np.isnan(terms))
         return terms
 

@@ -7,6 +7,9 @@ from collections.abc import Iterable
 
 _INVISIBLE = dict.fromkeys(map(ord, "\0\ufeff\u200b\u200e\u200f\u2060"))
 FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+# Where a spreadsheet may see a formula begin. A locale that splits at semicolons ignores quotes.
+CELL_START, FORMULA_START = r"(^|[;\t\r\n])", r"""[\s"]*[-=+@－＝＋＠]"""
+_DEFUSED = re.compile(rf"{CELL_START}'(?={FORMULA_START})")
 _DECIMAL = re.compile(r"-?[0-9]+\.[0-9]+")
 _SYNONYMS = {"true": "yes", "false": "no"}
 _TRUTHS = dict.fromkeys(("yes", "y", "t", "1"), True) | dict.fromkeys(("no", "n", "f", "0"), False)
@@ -18,8 +21,11 @@ def tidy(text: str) -> str:
 
 
 def name_key(text: str) -> str:
-    """Equal for names that differ only in spacing, letter case, width or composition."""
-    return tidy(text).translate(FULL_WIDTH).casefold()
+    """Equal for names that differ only in spacing, letter case, width or composition.
+
+    The apostrophe that keeps a spreadsheet from running a cell of our own output is ignored too.
+    """
+    return tidy(_DEFUSED.sub(r"\1", text) if "'" in text else text).translate(FULL_WIDTH).casefold()
 
 
 def level_key(value: object) -> str:

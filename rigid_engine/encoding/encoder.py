@@ -11,12 +11,15 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from rigid_engine.arrays import FloatArray
 from rigid_engine.encoding.cells.markers import is_usual_marker
+from rigid_engine.encoding.cells.parsing import BadCell
 from rigid_engine.encoding.features import UNSEEN, Cell, Feature, FeatureSpec, feature_of
 from rigid_engine.encoding.matching import Names, TableMatch, match_table, named_twice
 from rigid_engine.encoding.schemas import ColumnFormat, ColumnType
 from rigid_engine.errors import EngineError, describe_errors
 from rigid_engine.layout import Column, Layout
 from rigid_engine.names import quoted, truth
+
+Unseen = Literal["gap", "error"]
 
 UNNAMED_TARGET = "target"
 
@@ -31,7 +34,7 @@ class EncoderSpec(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     format_version: Literal[1]
-    target: ColumnFormat
+    target: ColumnFormat | None = Field(description="Null where a table is only completed.")
     features: list[FeatureSpec] = Field(min_length=1)
     others: list[str] = Field(description="The training table's other columns.")
 
@@ -40,7 +43,7 @@ class EncoderSpec(BaseModel):
         names = [feature.format.name for feature in self.features]
         if len(set(names)) < len(names):
             raise ValueError("two features have the same name")
-        if self.target.type != "numeric":
+        if self.target and self.target.type != "numeric":
             raise ValueError("the target must be numeric")
         for feature in self.features:
             has_levels = feature.format.type in ("categorical", "text") and not feature.empty
@@ -65,8 +68,9 @@ class Encoder:
 
     def __init__(self, spec: EncoderSpec) -> None:
         self._spec = spec
-        self.target = spec.target.name
-        self.target_feature = Feature(FeatureSpec(format=spec.target))
+        target = spec.target or ColumnFormat(name="", type="numeric")
+        self.target = target.name
+        self.target_feature = Feature(FeatureSpec(format=target))
         self.columns = [feature_of(feature) for feature in spec.features]
         self.features = [column.name for column in self.columns]
         self.empty = frozenset(j for j, feature in enumerate(spec.features) if feature.empty)
@@ -106,7 +110,7 @@ class Encoder:
         if document.get("encoder") is None:
             return cls.for_layout(layout, str(document.get("target") or UNNAMED_TARGET))
         encoder = cls.from_dict(document["encoder"])
-        if encoder.layout != layout:
+        if encoder.layout != layout or encoder._spec.target is None:
             raise EngineError(
                 "invalid_export",
                 "The export is damaged. encoder: its columns are not the model's. "
@@ -196,6 +200,12 @@ class Encoder:
             frame = table.slice(start, size).collect()
             yield slice(start, start + frame.height), frame
 
+    def refuse_unseen(self, encoded: Encoded) -> None:
+        """Raise `BadCell` for the first level that training did not see, if there is one."""
+        if encoded.unseen:
+            row, j = min((min(levels), j) for j, levels in encoded.unseen.items())
+            raise BadCell(row, self.features[j], encoded.unseen[j][row], "was not seen in training")
+
     def collapse(self, filled: FloatArray) -> FloatArray:
         """Completed terms (n, p) as codes (n, c), each category as its likeliest real level."""
         if not self._has_levels:
@@ -203,18 +213,27 @@ class Encoder:
         return self.layout.collapse(filled * self._level_weights)
 
     def complete(
-        self, frame: pl.DataFrame, match: TableMatch, filled: FloatArray
+        self,
+        frame: pl.DataFrame,
+        match: TableMatch,
+        filled: FloatArray,
+        limits: Mapping[int, pl.Series],
     ) -> dict[str, pl.Series]:
         """Each feature's values, with its gaps taken from the completed terms (n, p).
 
         They are keyed by the frame's name for the feature, or by the model's if it is absent. A
-        feature that training never saw keeps its gaps.
+        feature that training never saw keeps its gaps. `limits` has, by position in the frame, the
+        text of the gaps that were written as `<0.5`.
         """
-        codes, names = self.collapse(filled), frame.columns
+        codes, names = self.collapse(filled).copy(), frame.columns
         blank = pl.repeat(None, frame.height, eager=True)
         completed = {}
         for j, (column, position) in enumerate(zip(self.columns, match.features, strict=True)):
             values = column.parse_all(blank if position is None else frame.to_series(position))
+            if position is not None and position in limits:
+                texts = limits[position]
+                for row in texts.is_not_null().arg_true():
+                    codes[row, j] = column.fill(codes[row, j], texts[row])
             if j not in self.empty:
                 values = values.fill_null(column.decode_all(np.ascontiguousarray(codes[:, j])))
             name = column.name if position is None else names[position]

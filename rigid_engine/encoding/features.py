@@ -13,7 +13,8 @@ import polars as pl
 from pydantic import BaseModel, ConfigDict, Field
 
 from rigid_engine.arrays import FloatArray
-from rigid_engine.encoding.cells.parsing import parse_cell, parse_cells
+from rigid_engine.encoding.cells.numbers import parse_limit
+from rigid_engine.encoding.cells.parsing import gap_numbers, parse_cell, parse_cells
 from rigid_engine.encoding.schemas import ColumnFormat
 from rigid_engine.layout import Column
 from rigid_engine.names import level_key, truth
@@ -55,7 +56,7 @@ class Feature:
             sentinels=tuple(spec.format.sentinels),
             is_datetime=spec.format.type == "datetime",
         )
-        self._sentinels = frozenset(spec.format.sentinels)
+        self._sentinels = frozenset(gap_numbers(spec.format) if spec.format.sentinels else ())
 
     def encode(self, value: Cell, row: int) -> float:
         """The code of one value, NaN for a gap. Raises `BadCell`."""
@@ -75,6 +76,12 @@ class Feature:
     def decode(self, code: float) -> float | str:
         """The value as JSON carries it."""
         return code
+
+    def fill(self, code: float, given: Cell) -> float | str:
+        """The value for a gap. One that was `given` as `<0.5` stays within that limit."""
+        is_text = isinstance(given, str) and self.format.type == "numeric"
+        limit = parse_limit(str(given), self.format.decimal) if is_text else None
+        return limit.nearest(code) if limit else self.decode(code)
 
     def decode_all(self, codes: FloatArray) -> pl.Series:
         """The values, with the dtype that `parse_all` gives."""
@@ -120,15 +127,16 @@ class DateFeature(Feature):
 
 
 class CategoryFeature(Feature):
-    """A column of levels. The rare ones share the last code."""
+    """A column of levels. The pooled ones follow the others, and share the last term."""
 
     def __init__(self, spec: FeatureSpec) -> None:
         super().__init__(spec)
-        # The pool is decoded as its commonest member, so an imputed value is always a real level.
-        self._names = spec.levels[:-1] + spec.pooled[:1] if spec.pooled else spec.levels
-        self._exact = dict.fromkeys(spec.pooled, len(spec.levels) - 1.0)
-        self._exact |= {level: float(code) for code, level in enumerate(self._names)}
+        # The pool's own code is its commonest member's, so an imputed value is a real level.
+        self._names = spec.levels[:-1] + spec.pooled if spec.pooled else spec.levels
+        self._exact = {level: float(code) for code, level in enumerate(self._names)}
         self._by_key = {self._key(level): code for level, code in reversed(self._exact.items())}
+        for number, label in spec.format.labels.items():
+            self._by_key.setdefault(self._key(number), self._code(label))
 
     def encode(self, value: Cell, row: int) -> float:
         if type(value) is str and (code := self._exact.get(value)) is not None:

@@ -23,6 +23,16 @@ class Names:
         position = self.exact.get(name)
         return self._by_key.get(name_key(name)) if position is None else position
 
+    def require(self, name: str, role: str) -> int:
+        """The position of a column that a job names, as its target or in another role."""
+        if (position := self.find(name)) is None:
+            raise EngineError(
+                "unknown_column",
+                f"The {role} {quoted(name)} is not a column of the dataset. "
+                + self.suggestion(name),
+            )
+        return position
+
     def suggestion(self, name: str) -> str:
         """The sentence that follows the refusal of an unknown name."""
         if (match := closest(name[:200], self.names)) is not None:

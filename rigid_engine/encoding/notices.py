@@ -1,12 +1,12 @@
 """The warning that datasets, models and predictions carry."""
 
-from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
 
 from pydantic import BaseModel, Field
 
-from rigid_engine.names import listed
-
-_MOST_ALIKE = 5
+from rigid_engine.report import FitReport, FitWarning
+from rigid_engine.severity import ranked
 
 
 class Notice(BaseModel):
@@ -17,17 +17,13 @@ class Notice(BaseModel):
     columns: list[str] = Field(default=[], description="The columns it concerns.")
 
 
-def condensed(notices: list[Notice]) -> list[Notice]:
-    """Of a kind of warning that many columns have, keep one, which names them all."""
-    kinds = defaultdict(list)
-    for notice in notices:
-        kinds[notice.code].append(notice)
-    kept = []
-    for code, alike in kinds.items():
-        others = [name for notice in alike[1:] for name in notice.columns]
-        if len(alike) <= _MOST_ALIKE or not others:
-            kept += alike[:_MOST_ALIKE]
-            continue
-        message = f"{alike[0].message} The like holds for {listed(others)}."
-        kept.append(Notice(code=code, message=message, columns=alike[0].columns + others))
-    return kept
+def reported(report: FitReport, notices: Iterable[Notice]) -> FitReport:
+    """A fit's report, with what was noticed of its table ranked among its own warnings."""
+    noticed = [
+        FitWarning(code=notice.code, message=notice.message, columns=notice.columns)
+        for notice in notices
+    ]
+    return replace(report, warnings=ranked(noticed + report.warnings))
+
+
+condensed = ranked

@@ -31,6 +31,20 @@ class ColumnFormat(BaseModel):
     yes_no: bool = Field(
         default=False, description="Whether it holds just yes and no. As numbers, they are 1 and 0."
     )
+    order: list[str] = Field(default=[], description="Its levels in order, if one was declared.")
+    labels: dict[str, str] = Field(
+        default={}, description="What its codes stand for, in a statistical package's file."
+    )
+    description: str | None = Field(default=None, description="Its label in such a file.")
+    censored: bool = Field(
+        default=False, description="Whether it has cells such as `<0.5`, which are read as gaps."
+    )
+    unreadable: list[str] = Field(
+        default=[], description="Up to 200 other cells that did not fit, and were read as gaps."
+    )
+    unreadable_share: float = Field(
+        default=0, ge=0, le=1, description="The share of such cells, if there were more kinds."
+    )
 
 
 class LevelCount(BaseModel):

@@ -1,5 +1,6 @@
 """Numbers as people write them: 1,234.5 and 1.234,5, −3, (3), $5, 12 % and 70 kg."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -17,6 +18,7 @@ _DECORATED = re.compile(
     r"(?P<close>[-)]?)"
     rf" ?(?P<after>{_CURRENCY}|[%‰]|°[CF]?|[^\W\d_]{{1,10}}(?:/[^\W\d_]{{1,4}})?)?"
 )
+_LIMIT = re.compile(r"\s*([<>≤≥＜＞])=?(.*)")
 _INFINITE = re.compile(r"[-+]?(?:inf|infinity|∞)", re.IGNORECASE)
 
 
@@ -35,6 +37,31 @@ _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". 
 class Number(NamedTuple):
     value: float
     unit: str | None
+
+
+class Limit(NamedTuple):
+    """All that is known of a value beyond an instrument's range: `<0.5` has an upper limit."""
+
+    value: float
+    is_upper: bool
+
+    def nearest(self, guess: float) -> float:
+        """The guess, if it is possible. Half a detection limit is the usual stand-in otherwise."""
+        if not self.is_upper:
+            return max(guess, self.value)
+        if guess < self.value:
+            return guess
+        return self.value / 2 if self.value > 0 else self.value
+
+
+def parse_limit(text: str, decimal: DecimalMark) -> Limit | None:
+    """The limit in a cell such as `<0.5` or `>= 100 mg`, or None."""
+    if (match := _LIMIT.fullmatch(text)) is None:
+        return None
+    number = parse_number(match[2], decimal) or any_number(match[2])
+    if number is None or math.isinf(number.value):
+        return None
+    return Limit(number.value, match[1] in "<≤＜")
 
 
 def parse_number(text: str, decimal: DecimalMark) -> Number | None:
@@ -76,6 +103,7 @@ def guess_decimal(texts: Iterable[str]) -> DecimalMark | None:
     votes: Counter[DecimalMark] = Counter()
     for text in texts:
         if "." in text or "," in text:
+            text = text.lstrip("<>≤≥= ")
             with_point, with_comma = parse_number(text, "."), parse_number(text, ",")
             if (with_point is None) != (with_comma is None):
                 votes["." if with_point else ","] += 1

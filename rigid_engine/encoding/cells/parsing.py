@@ -11,11 +11,12 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Self
 
+import numpy as np
 import polars as pl
 
 from rigid_engine.encoding.cells.dates import in_utc, parse_date, parse_time
 from rigid_engine.encoding.cells.markers import USUAL, Gaps
-from rigid_engine.encoding.cells.numbers import is_currency, parse_number
+from rigid_engine.encoding.cells.numbers import is_currency, parse_limit, parse_number
 from rigid_engine.encoding.schemas import ColumnFormat
 from rigid_engine.errors import EngineError
 from rigid_engine.names import quoted, tidy, truth
@@ -23,6 +24,7 @@ from rigid_engine.names import quoted, tidy, truth
 Value = float | datetime | str
 
 EXACT_INTEGERS = 2**53
+LONGEST_UNREADABLE = 100
 DTYPES: dict[str, pl.DataType] = {
     "numeric": pl.Float64(),
     "datetime": pl.Datetime("us"),
@@ -69,7 +71,7 @@ class Cells:
         if isinstance(dtype, pl.Duration):
             return cls(blank, series.dt.total_microseconds() / 1e6)
         if dtype.is_numeric():
-            numbers = series.cast(pl.Float64).fill_nan(None)
+            numbers = (series if dtype == pl.Float32 else series.cast(pl.Float64)).fill_nan(None)
             if dtype.is_float() or not (numbers.abs() >= EXACT_INTEGERS).any():
                 return cls(blank, numbers)
         if isinstance(dtype, pl.Datetime):
@@ -96,11 +98,13 @@ class Cells:
         text = self.text.cast(pl.String)
         if self.numbers.null_count() == len(self):
             return text
-        return text.fill_null(self.numbers.cast(pl.String).str.strip_suffix(".0"))
+        return text.fill_null(self.numbers.cast(pl.Float64).cast(pl.String).str.strip_suffix(".0"))
 
 
 def _scalars(name: str, column: pl.Series) -> pl.Series:
     """Lists and bytes as text."""
+    if isinstance(column.dtype, pl.BaseExtension):
+        column = column.ext.storage()
     if column.dtype.is_nested():
         texts = (
             None if item is None else json.dumps(item, default=str) for item in column.to_list()
@@ -130,8 +134,31 @@ def parse_cell(text: str, format: ColumnFormat, row: int = 0) -> Value | None:
         # A program that calls a model writes 1.5, however the training file was saved.
         value = _value(text, format.model_copy(update={"decimal": "."}))
     if value is None or (isinstance(value, float) and math.isinf(value)):
+        if was_unreadable(text, format):
+            return None
         raise BadCell(row, format.name, text, _reason(text, format))
-    return None if value in format.sentinels else value
+    return None if format.sentinels and value in gap_numbers(format) else value
+
+
+def was_unreadable(text: str, format: ColumnFormat) -> bool:
+    """Whether training met this cell, or a limit like it, and read it as a gap."""
+    if format.censored and parse_limit(text, format.decimal):
+        return True
+    return text.strip()[:LONGEST_UNREADABLE] in format.unreadable
+
+
+def gap_numbers(format: ColumnFormat, *, is_single: bool = False) -> list[float]:
+    """The sentinels, and what single precision makes of them: -999.9 becomes -999.900024.
+
+    99999999 becomes 100000000, which may be a real value unless the column `is_single`.
+    """
+    with np.errstate(over="ignore"):
+        rounded = np.array(format.sentinels, np.float32).tolist()
+    return format.sentinels + [
+        number
+        for number in rounded
+        if math.isfinite(number) and (is_single or number % 1 or abs(number) > EXACT_INTEGERS)
+    ]
 
 
 def parse_cells(cells: pl.Series | Cells, format: ColumnFormat) -> pl.Series:
@@ -161,7 +188,8 @@ def convert(cells: Cells, format: ColumnFormat) -> tuple[pl.Series, pl.Series]:
             unread = pl.concat([unread, infinite.arg_true()]).sort()
             values = values.set(infinite.fill_null(False), None)
         if format.sentinels:
-            values = values.set(values.is_in(format.sentinels).fill_null(False), None)
+            gaps = gap_numbers(format, is_single=cells.numbers.dtype == pl.Float32)
+            values = values.set(values.is_in(gaps).fill_null(False), None)
     return values, unread
 
 
@@ -210,6 +238,9 @@ def _value(text: str, format: ColumnFormat) -> Value | None:
         if format.yes_no and (meaning := truth(text)) is not None:
             return float(meaning)
         number = parse_number(text, format.decimal)
+        if number is None and format.labels:
+            codes = (code for code, label in format.labels.items() if label == tidy(text))
+            number = parse_number(next(codes, ""), ".")
         return number.value if number and _unit_fits(number.unit, format) else None
     if format.type == "datetime":
         moment = parse_time(text) if format.time_only else parse_date(text, format.day_first)

@@ -1,24 +1,18 @@
 """Warnings about columns that would mislead a model."""
 
-import re
-from collections.abc import Iterator
-
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from rigid_engine.arrays import FloatArray
+from rigid_engine.encoding.columns.ids import are_codes, is_id, names_an_id, names_an_index
+from rigid_engine.encoding.columns.sentinels import likely_sentinels
 from rigid_engine.encoding.notices import Notice
 from rigid_engine.encoding.schemas import ColumnProfile
 from rigid_engine.names import counted, quoted
 
-# Fewer rows than this may count up, or all differ, by chance.
-_ENOUGH_ROWS = 10
-_COMPARED_ROWS = 1000
-_ID_NAME = re.compile(
-    r"(?i:(^|[\W_])(id|uuid|guid)$|^id[\W_]|^(#|no\.?|nr\.?|index|idx|key|unnamed: 0)$"
-    r"|^(row|record|case|serial|obs)[\W_]?(id|no\.?|num|number|names?)?$)|[a-z](Id|ID)$"
-)
-_SENTINEL = re.compile(r"-?9{2,}(\.9+)?|-(1|9|[1-9]0{2,}|[78]{2,}|32768|2147483648)|65535")
+_SAMPLED_ROWS = 20_000
+_CODES = "has the name of a code, but was read as numbers, so a model takes their size to matter."
 _LEFT_OUT = "It is left out of the default features; name it in `features` to use it."
 
 
@@ -29,6 +23,7 @@ def check_column(
     *,
     is_first: bool,
     table: pl.DataFrame,
+    is_index: bool = False,
 ) -> list[Notice]:
     """Also clears `default_feature`. `values` has no gaps, and `ordered` is it sorted."""
     found = []
@@ -36,7 +31,10 @@ def check_column(
         found.append(("empty_column", "has no values, so it will have no weight in a model."))
     elif column.n_distinct == 1 and len(values) > 1:
         found.append(("constant_column", "has one value, so it will have no weight in a model."))
-    elif _is_id(column, values, ordered, is_first, table):
+    elif is_index or names_an_index(column.name):
+        column.default_feature = False
+        found.append(("id_column", f"is the index of the frame that was saved. {_LEFT_OUT}"))
+    elif is_id(column, values, ordered, is_first, table):
         column.default_feature = False
         found.append(("id_column", f"looks like an id or a row number. {_LEFT_OUT}"))
     elif column.type == "text":
@@ -46,86 +44,49 @@ def check_column(
         remedy = f"If it means missing, set `missing_values={column.latest[:10]}`."
         found.append(("likely_sentinel", f"has a date in the year 9999. {remedy}"))
     elif ordered is not None:
-        for text, count in _sentinels(ordered):
-            # 0 and -1 may well be real values in other columns.
-            marker = f"{column.name}:{text}" if text in ("0", "-1") else text
-            remedy = f"If it means missing, set `missing_values={marker}`."
-            found.append(
-                (
-                    "likely_sentinel",
-                    f"has {text} in {counted(count, 'row')}, far from the rest. {remedy}",
-                )
-            )
+        if piles := likely_sentinels(ordered):
+            # Small numbers, and a survey's codes, may well be real values in other columns.
+            scope = f"{column.name}:" if len(piles) > 1 or piles.keys() & {"0", "-1"} else ""
+            options = " and ".join(f"`missing_values={scope}{text}`" for text in piles)
+            found.append(("likely_sentinel", f"{_piled(piles)}, set {options}."))
+        if are_codes(column.name, ordered):
+            remedy = f"If they are labels, set `types={column.name}:categorical`."
+            found.append(("likely_codes", f"{_CODES} {remedy}"))
     if column.type == "text":
         column.default_feature = False
+    return _notices(column.name, found)
+
+
+def check_numbers(name: str, values: FloatArray) -> list[Notice]:
+    """Warnings about a column that is used just as it is. A long one is judged by a sample."""
+    sample = values[:: len(values) // _SAMPLED_ROWS + 1]
+    ordered = np.sort(sample[np.isfinite(sample)])
+    found = []
+    if piles := likely_sentinels(ordered):
+        if len(sample) < len(values):
+            piles = {text: int(np.isclose(values, float(text), 1e-7, 0).sum()) for text in piles}
+        found.append(("likely_sentinel", f"{_piled(piles)}, put NaN there."))
+    if (
+        names_an_id(name)
+        and len(ordered) > 2
+        and np.diff(ordered).all()
+        and not (ordered % 1).any()
+    ):
+        remedy = "If it is one, drop it: the error may look better than it will be."
+        found.append(("id_as_feature", f"looks like an id or a row number, and is used. {remedy}"))
+    elif are_codes(name, ordered):
+        found.append(("likely_codes", f"{_CODES} If they are labels, make it a category."))
+    return _notices(name, found)
+
+
+def _piled(piles: dict[str, int]) -> str:
+    values = " and ".join(f"{text} in {counted(count, 'row')}" for text, count in piles.items())
+    subject = "it means" if len(piles) == 1 else "they mean"
+    return f"has {values}, far from the rest. If {subject} missing"
+
+
+def _notices(name: str, found: list[tuple[str, str]]) -> list[Notice]:
     return [
-        Notice(code=code, message=f"Column {quoted(column.name)} {message}", columns=[column.name])
+        Notice(code=code, message=f"Column {quoted(name)} {message}", columns=[name])
         for code, message in found
     ]
-
-
-def _is_id(
-    column: ColumnProfile,
-    values: pl.Series,
-    ordered: NDArray[np.float64] | None,
-    is_first: bool,
-    table: pl.DataFrame,
-) -> bool:
-    n = len(values)
-    all_differ = column.n_distinct == n and n > 2
-    is_named = _ID_NAME.search(column.name) is not None
-    if column.type == "datetime" or column.n_distinct <= n / 2:
-        return False
-    if ordered is None:
-        is_one_word = all_differ and not values.head(100).str.contains(" ").any()
-        return is_named or (is_one_word and n >= _ENOUGH_ROWS)
-    if not (is_named or all_differ) or not np.array_equal(ordered, ordered.round()):
-        return False
-    if is_named:
-        return True
-    # Beside only a target, a count from 1 is what the user means to regress on.
-    if n < _ENOUGH_ROWS or table.width < 3 or column.n_missing:
-        return False
-    has_no_holes = ordered[-1] == ordered[0] + n - 1
-    counts_rows = has_no_holes and ordered[0] in (0, 1)
-    are_years = ordered[0] >= 1500 and ordered[-1] <= 2200
-    is_unnamed = is_first and column.name == "column_1"
-    counts_up = (has_no_holes or is_unnamed) and not are_years and values.is_sorted()
-    return bool(counts_rows or counts_up) and not _has_a_multiple(values, table)
-
-
-def _has_a_multiple(values: pl.Series, table: pl.DataFrame) -> bool:
-    """Whether another column is this one in other units, which shows it to be a quantity."""
-    steps = np.diff(values.head(_COMPARED_ROWS).to_numpy())
-    for other in table.head(_COMPARED_ROWS).iter_columns():
-        if other.dtype == pl.Float64:
-            with np.errstate(all="ignore"):
-                slopes = np.diff(other.to_numpy()) / steps
-                is_line = np.allclose(slopes, slopes[0], rtol=1e-9, atol=0)
-            if is_line and abs(slopes[0]) not in (0, 1):  # A slope of 1 is just another counter.
-                return True
-    return False
-
-
-def _sentinels(ordered: NDArray[np.float64]) -> Iterator[tuple[str, int]]:
-    """The lowest or highest value, with its count, if it is piled up far from all the others."""
-    for sign, run in ((1, ordered), (-1, ordered[::-1])):
-        value = float(run[0])
-        side = np.searchsorted(ordered, value, "right" if sign == 1 else "left")
-        count = int(side if sign == 1 else len(ordered) - side)
-        rest = run[count:]
-        if len(rest) < _ENOUGH_ROWS / 2 or rest[0] == rest[-1]:
-            continue
-        nearest, low, high = (float(rest[len(rest) * tenths // 10]) for tenths in (0, 1, 9))
-        distance, spread = abs(nearest - value), abs(high - low) or abs(float(rest[-1]) - nearest)
-        text = f"{value:.15g}"
-        if _SENTINEL.fullmatch(text) and value != -1:
-            only_negative = value < -9 and nearest >= 0 and count > 1
-            is_apart = only_negative or distance > spread * (1 if count > 1 else 5)
-        elif value == -1:
-            is_apart = nearest >= 0 and count > 2 and float(rest[-1]) > 10
-        else:
-            is_round = value == 0 or (value.is_integer() and abs(value) > 90)
-            is_apart = is_round and count > 2 and distance > 3 * spread
-        if is_apart:
-            yield text, count

@@ -41,9 +41,12 @@ class Hints:
 
 @dataclass
 class Column:
+    """A column's typed values. `limits` has the text of those gaps that were written as `<0.5`."""
+
     values: pl.Series
     format: ColumnFormat
     notices: list[Notice] = field(default_factory=list)
+    limits: pl.Series | None = None
 
     def note(self, code: str, message: str) -> None:
         name = self.format.name

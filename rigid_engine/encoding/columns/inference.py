@@ -6,8 +6,8 @@ import polars as pl
 
 from rigid_engine.encoding.cells.dates import parse_date
 from rigid_engine.encoding.cells.markers import Gaps
-from rigid_engine.encoding.cells.numbers import any_number
-from rigid_engine.encoding.cells.parsing import EXACT_INTEGERS, Cells, convert
+from rigid_engine.encoding.cells.numbers import any_number, parse_limit
+from rigid_engine.encoding.cells.parsing import EXACT_INTEGERS, LONGEST_UNREADABLE, Cells, convert
 from rigid_engine.encoding.columns.guesses import (
     FEW,
     Column,
@@ -17,13 +17,15 @@ from rigid_engine.encoding.columns.guesses import (
     guess_unit,
     spread,
 )
+from rigid_engine.encoding.columns.ids import names_a_postcode
 from rigid_engine.encoding.columns.labels import read_levels
+from rigid_engine.encoding.columns.strays import SLIP_SHARE, are_few, cited
 from rigid_engine.encoding.schemas import ColumnFormat, ColumnType
 from rigid_engine.errors import EngineError
 from rigid_engine.names import counted, quoted
 
-# Up to this share of cells that do not fit are taken for slips, and the column keeps its type.
-_SLIP_SHARE = 0.05
+_MOST_REMEMBERED = 200
+_POSTCODE = re.compile(r"[0-9]{3,7}")
 _DATE_NAME = re.compile(r"(?i:(?<![a-z])(date|day|datum)(?![a-z]))|[a-z]Date")
 
 
@@ -32,8 +34,8 @@ def infer_column(cells: Cells, base: ColumnFormat, kind: ColumnType | None, hint
     sample = _sample(cells, base)
     doubt = None
     if kind == "numeric" or (kind is None and not _are_numeric_dates(cells, base.name)):
-        doubt = None if kind else _codes(cells, sample)
-        n_numbers = sum(any_number(text) is not None for text in sample)
+        doubt = None if kind else _codes(cells, sample) or _postcodes(cells, base.name)
+        n_numbers = sum(bool(any_number(text) or parse_limit(text, ".")) for text in sample)
         if not doubt and (kind or cells.numbers.count() or n_numbers >= len(sample) / 3):
             column = Column(cells.numbers, base.model_copy(update={"type": "numeric"}))
             guess_decimal_mark(column, cells, hints)
@@ -57,6 +59,10 @@ def infer_column(cells: Cells, base: ColumnFormat, kind: ColumnType | None, hint
 def declared_type(series: pl.Series) -> ColumnType | None:
     """The type that a series' dtype insists on: a category is one, even of numbers."""
     return "categorical" if series.dtype in (pl.Categorical, pl.Enum) else None
+
+
+def declared_order(series: pl.Series) -> list[str]:
+    return series.dtype.categories.to_list() if isinstance(series.dtype, pl.Enum) else []
 
 
 def _sample(cells: Cells, base: ColumnFormat) -> list[str]:
@@ -86,7 +92,7 @@ def _codes(cells: Cells, sample: list[str]) -> str | None:
     long = text.filter(text.str.contains(r"^-?[0-9]{16,}$"))
     long = long.filter(long.cast(pl.Float64).abs() >= EXACT_INTEGERS)
     is_even = text.filter(text.str.contains("^[0-9]+$")).str.len_bytes().n_unique() == 1
-    if len(padded) > (0 if is_even else _SLIP_SHARE * len(text)):
+    if len(padded) > (0 if is_even else SLIP_SHARE * len(text)):
         cause = f"{quoted(padded[0])} has a leading zero, as codes do"
     elif len(long) > len(text) / 2:
         cause = f"{quoted(long[0])} has more digits than a number can keep"
@@ -95,37 +101,62 @@ def _codes(cells: Cells, sample: list[str]) -> str | None:
     return f"{cause}. If they are quantities, give its type as numeric in `types`."
 
 
+def _postcodes(cells: Cells, name: str) -> str | None:
+    """Why a column is one of postcodes, if it is: its name says so, and its cells look so."""
+    if not names_a_postcode(name):
+        return None
+    numbers = [cell.strip() for cell in spread(cells.as_text().drop_nulls()) if any_number(cell)]
+    if not numbers or not all(_POSTCODE.fullmatch(cell) for cell in numbers):
+        return None
+    return (
+        f"{quoted(numbers[0])} looks like a postcode, whose size means nothing. If they are "
+        "quantities, give its type as numeric in `types`."
+    )
+
+
 def _fill(column: Column, cells: Cells, *, is_forced: bool) -> str | None:
     """Convert the cells. If too many do not fit, say why; the reason is empty if most do not."""
     format = column.format
     column.values, unread = convert(cells, format)
     if unread.is_empty():
         return None
-    strays = cells.as_text().gather(unread)
+    text = cells.as_text()
+    strays, examples = text.gather(unread), cited(text, unread)
     n_read = column.values.count()
     noun = "finite number" if format.type == "numeric" else "date"
-    examples = ", ".join(
-        f"{quoted(text)} in row {row + 1}" for text, row in zip(strays[:3], unread[:3], strict=True)
-    )
     if is_forced and not n_read:
         raise EngineError(
             "wrong_type",
             f"Column {quoted(format.name)} cannot be {format.type}: no cell is a {noun} "
             f"({examples}). Change `types`, or set `decimal` or `day_first`.",
         )
-    n_odd = len(strays) - int(strays.str.contains(r"(?i)^\s*[-+]?inf(inity)?\s*$").sum())
-    are_slips = n_odd <= max(_SLIP_SHARE * (n_read + n_odd), n_read > 2)
-    are_markers = strays.n_unique() <= FEW / 2 and column.values.n_unique() > FEW
-    if not (is_forced or are_slips) and n_read < n_odd / 2:
-        return ""
-    if not (is_forced or are_slips or are_markers):
+    limits = []
+    # Beside only a few different numbers, ">3" is a level like the others.
+    if format.type == "numeric" and (is_forced or column.values.drop_nulls().n_unique() > FEW):
+        limits = [cell for cell in strays.unique() if parse_limit(cell, format.decimal)]
+    others = strays.filter(~strays.is_in(limits))
+    odd = others.filter(~others.str.contains(r"(?i)^\s*[-+]?inf(inity)?\s*$"))
+    if not is_forced and not are_few(odd, column.values):
+        if n_read < len(odd) / 2:
+            return ""
         return (
             f"{len(strays):,} of its cells are not {noun}s ({examples}). Correct them or add them "
             f"to `missing_values`, or give its type as {format.type} in `types`."
         )
+    format.censored = bool(limits)
+    _remember(format, others, len(cells))
     column.note(
         "unreadable_cells",
         f"has {counted(len(strays), 'cell')} with no {noun}, read as missing: {examples}. Correct "
-        "the file, add them to `missing_values`, or give its type as categorical in `types`.",
+        "the file, add them to `missing_values`, or give its type as categorical in `types`."
+        + (" Completing the table fills each cell within its limit." if limits else ""),
     )
     return None
+
+
+def _remember(format: ColumnFormat, strays: pl.Series, n_rows: int) -> None:
+    """Keep the cells that were read as gaps, so that a model accepts what it was trained on."""
+    distinct = strays.str.strip_chars().str.head(LONGEST_UNREADABLE).unique(maintain_order=True)
+    format.unreadable = distinct.head(_MOST_REMEMBERED).to_list()
+    if len(distinct) > _MOST_REMEMBERED:
+        format.unreadable_share = len(strays) / n_rows

@@ -42,6 +42,10 @@ def read_levels(cells: Cells, base: ColumnFormat, kind: ColumnType | None) -> Co
     format.keep_values += sorted(kept - WORDS)
 
     values, merged = _one_spelling(convert(cells, format)[0], format)
+    if format.order:
+        spelling = {level_key(level): level for level in values.drop_nulls().unique()}
+        keys = dict.fromkeys(map(level_key, format.order))
+        format.order = [spelling[key] for key in keys if key in spelling]
     column = Column(values, format)
     if kept:
         remedy = f"If it means missing, set `missing_values={format.name}:{min(kept)}`."

@@ -16,14 +16,16 @@ _SHOWN_CHARS = 200
 
 
 def profile_column(
-    table: pl.DataFrame, index: int, format: ColumnFormat
+    table: pl.DataFrame, index: int, format: ColumnFormat, is_index: bool = False
 ) -> tuple[ColumnProfile, list[Notice]]:
     """The profile of one column of a typed table, and warnings if it would mislead a model."""
     series = table.to_series(index).alias("")
     values = series.drop_nulls()
     ordered = values.sort().to_numpy() if format.type == "numeric" else None
     column = _describe(values, ordered, format, series.null_count())
-    return column, check_column(column, values, ordered, is_first=index == 0, table=table)
+    return column, check_column(
+        column, values, ordered, is_first=index == 0, table=table, is_index=is_index
+    )
 
 
 def _describe(

@@ -25,12 +25,16 @@ _EPOCH = datetime(1970, 1, 1)
 
 @dataclass(frozen=True)
 class ReadFrame:
-    """A frame whose features are typed, where they lie in it, and their codes."""
+    """A frame whose features are typed, where they lie in it, and their codes.
+
+    `limits` is as `Encoder.complete` takes it.
+    """
 
     frame: pl.DataFrame
     match: TableMatch
     encoded: Encoded
     warnings: list[Notice]
+    limits: dict[int, pl.Series]
 
 
 def read_frame(encoder: Encoder, table: pl.DataFrame, match: TableMatch | None = None) -> ReadFrame:
@@ -43,11 +47,16 @@ def read_frame(encoder: Encoder, table: pl.DataFrame, match: TableMatch | None =
         if position is not None
     ]
     hints = Hints(likely_day_first=likely_day_first([cells for *_, cells in present]))
+    unread, limits = [], {}
     for position, feature, cells in present:
-        columns[position] = read_known(cells, feature.format, hints).values
+        column = read_known(cells, feature.format, hints)
+        columns[position] = column.values
+        unread += [notice for notice in column.notices if notice.code == "unreadable_cells"]
+        if column.limits is not None:
+            limits[position] = column.limits
     frame = named(columns, table.columns)
     encoded = encoder.encode_frame(frame, match)
-    return ReadFrame(frame, match, encoded, unseen_warnings(encoder, encoded))
+    return ReadFrame(frame, match, encoded, unread + unseen_warnings(encoder, encoded), limits)
 
 
 def is_rows(data: object) -> bool:

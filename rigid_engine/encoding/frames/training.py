@@ -1,18 +1,25 @@
 """Typing a frame's columns, by the rules that type an uploaded file's."""
 
+import re
+from collections.abc import Container
 from dataclasses import dataclass
 
 import polars as pl
 
 from rigid_engine.arrays import FloatArray
-from rigid_engine.encoding.cells.parsing import Cells
+from rigid_engine.encoding.cells.parsing import BadCell, Cells
 from rigid_engine.encoding.columns.guesses import Hints, likely_day_first
-from rigid_engine.encoding.columns.inference import declared_type, infer_column
+from rigid_engine.encoding.columns.inference import declared_order, declared_type, infer_column
 from rigid_engine.encoding.columns.profile import profile_column
+from rigid_engine.encoding.encoder import Encoder
 from rigid_engine.encoding.frames.conversion import named
-from rigid_engine.encoding.notices import Notice, condensed
-from rigid_engine.encoding.planning import check_target
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.encoding.planning import check_target, plan_training
+from rigid_engine.encoding.roles import Roles
 from rigid_engine.encoding.schemas import ColumnFormat, ColumnProfile
+from rigid_engine.severity import ranked
+
+_OPTION = re.compile(r"`(types|missing_values|keep_values|decimal|day_first|features)\b")
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,7 @@ def type_frame(table: pl.DataFrame) -> TypedFrame:
     cells = [Cells.of(series) for series in table]
     hints = Hints(likely_day_first=likely_day_first(cells))
     columns = [
-        infer_column(own, ColumnFormat(name=series.name, type="text"), declared_type(series), hints)
+        infer_column(own, _base_format(series), declared_type(series), hints)
         for series, own in zip(table, cells, strict=True)
     ]
     frame = named([column.values for column in columns], table.columns)
@@ -38,7 +45,46 @@ def type_frame(table: pl.DataFrame) -> TypedFrame:
     profiled = [profile_column(frame, j, format) for j, format in enumerate(formats)]
     notices = [notice for column in columns for notice in column.notices]
     notices += [notice for _, found in profiled for notice in found]
-    return TypedFrame(frame, formats, [profile for profile, _ in profiled], condensed(notices))
+    return TypedFrame(frame, formats, [profile for profile, _ in profiled], ranked(notices))
+
+
+def encode_training(
+    table: pl.DataFrame, target: FloatArray, target_name: str, weights: FloatArray | None
+) -> tuple[Encoder, FloatArray, list[Notice]]:
+    """The encoder of a frame of features, the frame's codes (n, c), and what was noticed."""
+    columns, names, roles = [*table, pl.Series(target)], [*table.columns, target_name], Roles()
+    if weights is not None:  # They decide which levels are seen, and which are rare.
+        roles = Roles(weight=unused_name("sample_weight", names))
+        columns, names = [*columns, pl.Series(weights)], [*names, str(roles.weight)]
+    whole = named(columns, names)
+    _refuse_infinities(whole)
+    typed = type_frame(whole)
+    plan = plan_training(
+        typed.frame.lazy(), typed.profiles, typed.formats, target_name, roles=roles
+    )
+    encoded = plan.encoder.encode_frame(typed.frame, plan.encoder.match(names))
+    noticed = [notice for notice in typed.warnings if notice.columns != [roles.weight]]
+    return plan.encoder, encoded.codes, list(map(_for_frames, noticed + plan.warnings))
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+def _refuse_infinities(table: pl.DataFrame) -> None:
+    """In a file they are a spreadsheet's errors, and gaps. In a frame they are the caller's bug."""
+    for series in table:
+        if series.dtype.is_float() and len(rows := series.alias("").is_infinite().arg_true()):
+            raise BadCell(rows[0], series.name, str(series[rows[0]]), "is not a finite number")
+
+
+def _for_frames(notice: Notice) -> Notice:
+    if not _OPTION.search(notice.message):
+        return notice
+    remedy = "That option is for an upload: in a frame, change the column's values or dtype."
+    return notice.model_copy(update={"message": f"{notice.message} {remedy}"})
 
 
 def read_target(values: pl.Series, name: str) -> FloatArray:
@@ -46,3 +92,7 @@ def read_target(values: pl.Series, name: str) -> FloatArray:
     typed = type_frame(named([values], [name]))
     check_target(typed.profiles[0])
     return typed.frame.to_series().to_numpy()
+
+
+def _base_format(series: pl.Series) -> ColumnFormat:
+    return ColumnFormat(name=series.name, type="text", order=declared_order(series))

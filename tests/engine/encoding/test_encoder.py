@@ -1,5 +1,6 @@
 import json
 from datetime import UTC, datetime
+from operator import attrgetter
 
 import numpy as np
 import polars as pl
@@ -37,7 +38,7 @@ def test_training_arrays_by_hand(tmp_path):
         ],
     }
     found, table = plan(tmp_path, columns)
-    X, y = found.encoder.training_arrays(table)
+    X, y = attrgetter("X", "y")(found.arrays(table))
 
     leap = datetime(2024, 2, 29, 12, tzinfo=UTC).timestamp() + 0.5
     # The level z occurs only in a row without a target, so it has no term.

@@ -1,3 +1,5 @@
+from operator import attrgetter
+
 import numpy as np
 import polars as pl
 import pytest
@@ -74,7 +76,7 @@ def test_the_size_of_the_problem_is_that_of_the_usable_matrix(tmp_path):
     }
 
     found, table = plan(tmp_path, columns)
-    terms, y = found.encoder.training_arrays(table)
+    terms, y = attrgetter("X", "y")(found.arrays(table))
     gaps = np.isnan(terms[~np.isnan(y) & ~np.isnan(terms).all(axis=1)])
 
     assert found.encoder.layout.terms == ("^a$", "*", "kind=a", "kind=b", "kind=c")
