@@ -1,13 +1,14 @@
 """Predicting and completing a table, block by block, so that memory does not grow with its rows."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from app.predictions.core import Scorer, unfilled_notice
 from rigid_engine.encoding.cells.parsing import BadCell
-from rigid_engine.encoding.encoder import Encoded, Encoder, count_rows
+from rigid_engine.encoding.encoder import Encoded, Encoder, Unseen, count_rows
+from rigid_engine.encoding.matching import Names
 from rigid_engine.encoding.notices import Notice
 from rigid_engine.names import listed
 from rigid_engine.predictor import Prediction, Predictor
@@ -26,7 +27,13 @@ class Block:
 
 
 class TableScorer:
-    """One pass over one table. Its warnings are complete once the blocks have all been taken."""
+    """One pass over one table. Its warnings are complete once the blocks have all been taken.
+
+    Args:
+        keep: the features to carry into the predictions, by name, or `*` for all.
+        unseen: whether a level that training did not see is a gap, or an error.
+        first_row: how many rows precede this table, where it is a part of a larger one.
+    """
 
     def __init__(
         self,
@@ -35,11 +42,17 @@ class TableScorer:
         table: pl.LazyFrame,
         level: float | None = None,
         progress: Callable[[float], None] | None = None,
+        *,
+        keep: Sequence[str] = (),
+        unseen: Unseen = "gap",
+        first_row: int = 0,
     ) -> None:
         self._encoder, self._table, self._progress = encoder, table, progress
+        self._unseen, self._first_row = unseen, first_row
         self._scorer = Scorer(encoder, predictor, level)
         self._header = table.collect_schema().names()
         self._match = encoder.match(self._header)
+        self._carried = sorted({*self._match.others, *kept_positions(self._header, keep)})
         self._warnings = list(self._match.warnings)
 
     def warnings(self) -> list[Notice]:
@@ -50,16 +63,19 @@ class TableScorer:
         for span, frame in self._encoder.blocks(self._table):
             try:
                 encoded = self._encoder.encode_frame(frame, self._match)
+                if self._unseen == "error":
+                    self._encoder.refuse_unseen(encoded)
                 prediction = self._scorer.score(encoded)
             except BadCell as bad:
-                raise BadCell(span.start + bad.row, bad.column, bad.value, bad.reason) from None
+                row = self._first_row + span.start + bad.row
+                raise BadCell(row, bad.column, bad.value, bad.reason) from None
             yield Block(span.start, frame, encoded, prediction)
             if self._progress:
                 self._progress(span.stop / n_rows if n_rows else 1.0)
 
     def predictions(self) -> Iterator[pl.DataFrame]:
-        """The columns that are not features, untouched, and then `PREDICTION_COLUMNS`."""
-        others = self._match.others
+        """The columns that are kept or are no features, and then `PREDICTION_COLUMNS`."""
+        others = self._carried
         names = self._make_way([self._header[position] for position in others])
         for block in self.blocks():
             found = block.prediction
@@ -73,12 +89,19 @@ class TableScorer:
             ]
             yield _frame(columns, [*names, *PREDICTION_COLUMNS])
 
-    def completions(self) -> Iterator[pl.DataFrame]:
-        """The table with its gaps filled, and then the features that it lacked altogether."""
+    def completions(self, limits: Mapping[int, pl.Series] | None = None) -> Iterator[pl.DataFrame]:
+        """The table with its gaps filled, and then the features that it lacked altogether.
+
+        `limits` are those of the reader's `Table`.
+        """
         encoder = self._encoder
         unfilled: dict[str, None] = {}
         for block in self.blocks():
-            completed = encoder.complete(block.frame, self._match, block.prediction.filled)
+            own = {
+                j: texts.slice(block.start, block.frame.height)
+                for j, texts in (limits or {}).items()
+            }
+            completed = encoder.complete(block.frame, self._match, block.prediction.filled, own)
             for name, values in zip(encoder.features, completed.values(), strict=True):
                 if values.has_nulls():
                     unfilled[name] = None
@@ -98,6 +121,14 @@ class TableScorer:
             message = f"To make way for the new predictions, input_ now precedes {listed(clashes)}."
             self._warnings.append(Notice(code="columns_renamed", message=message, columns=clashes))
         return names
+
+
+def kept_positions(header: Sequence[str], keep: Sequence[str]) -> list[int]:
+    """Where the columns that `keep` names lie. Refuses a name that the table lacks."""
+    if "*" in keep:
+        return list(range(len(header)))
+    names = Names(header)
+    return [names.require(name, "`keep` column") for name in keep]
 
 
 def _frame(columns: Sequence[pl.Series], names: Sequence[str]) -> pl.DataFrame:

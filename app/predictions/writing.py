@@ -8,9 +8,9 @@ import orjson
 import polars as pl
 
 from app.predictions.schemas import OutputFormat
+from rigid_engine.names import CELL_START, FORMULA_START
 
-# Where a spreadsheet may see a cell begin: a locale that splits at semicolons ignores our quotes.
-_FORMULA = r"""(^|[;\t\r\n])([\s"]*[-=+@－＝＋＠])"""
+_FORMULA = f"{CELL_START}({FORMULA_START})"
 _HARMLESS = r"^ *[-+]([0-9.,]*[0-9][.,]?([eE][-+]?[0-9]+)?%?)? *$"
 
 

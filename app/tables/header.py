@@ -1,17 +1,21 @@
 """Where a table starts: its title rows, its header and the row of units below it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from app.tables.grid import Order, empty
 from app.tables.survey import JUDGED_COLUMNS, Row, Survey, is_value
+from rigid_engine.encoding.cells.markers import Gaps
+from rigid_engine.encoding.cells.parsing import was_unreadable
 from rigid_engine.encoding.notices import Notice
 from rigid_engine.names import counted, listed, name_key, quoted, tidy
 
 HEAD_ROWS = 200
 _MOST_NOTES = 30
 _MOST_SUBHEADINGS = 2
+_UNNAMED = re.compile(r"column_[0-9]+")
 
 
 @dataclass
@@ -47,6 +51,8 @@ def find_heading(head: Sequence[Row], order: Order) -> Heading:
         # Rows of group names or of units lie next to the names, which are the most varied.
         last = min(len(rows) - 1, start + _MOST_SUBHEADINGS)
         while start < last and _is_subheading(rows[start], survey, order):
+            if _is_record(rows[start], rows[top], survey, order):
+                break
             start += 1
         top = max(range(top, start), key=lambda index: _variety(rows[index], order))
 
@@ -126,10 +132,36 @@ def _is_subheading(row: Row, survey: Survey, order: Order) -> bool:
     return words > 1 or is_bracketed or is_lone
 
 
+def _is_record(row: Row, names: Row, survey: Survey, order: Order) -> bool:
+    """Whether a row that has words in place of numbers is data all the same, and not units."""
+    if order.n_known(row):
+        return False
+    keys = [name_key(name) for name in names]
+    if any(order.is_level(key, cell) for key, cell in zip(keys, row, strict=False)):
+        return True
+    markers = {
+        name_key(marker)
+        for entry in order.options.missing_values
+        for marker in (entry, *entry.rpartition(":")[2].split(","))
+    }
+
+    def is_gap(index: int, word: str) -> bool:
+        trained = order.known.get(keys[index]) if index < len(keys) else None
+        if trained and (word in Gaps(trained) or was_unreadable(word, trained)):
+            return True
+        return name_key(word) in markers
+
+    return all(is_gap(index, word) for index, word in survey.words(row))
+
+
 def _holds_names(row: Row, below: Sequence[Row], survey: Survey, order: Order) -> tuple[bool, bool]:
     """Whether the row is a header, and whether that is beyond doubt."""
     words, values = survey.tally(row)
-    if words > values or _variety(row, order)[0]:
+    if order.n_known(row):
+        return True, True
+    if order.known and all(map(_UNNAMED.fullmatch, order.known)) and words <= values:
+        return False, True  # As in training.
+    if words > values:
         return True, True
     cells = [(index, cell) for index, cell in enumerate(row[:JUDGED_COLUMNS]) if cell]
     n_recurring = sum(any(cell in other[i : i + 1] for other in below) for i, cell in cells)

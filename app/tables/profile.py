@@ -22,8 +22,11 @@ _OVERLAP_COLUMNS = 100
 def profile_table(table: Table) -> tuple[Profile, list[Notice]]:
     """The profile, and warnings about the columns that would mislead a model."""
     frame, formats = table.frame, table.reading.columns
+    is_index = [index in table.indexes for index in range(frame.width)]
     with ThreadPoolExecutor(_THREADS) as pool:
-        profiled = list(pool.map(partial(profile_column, frame), range(frame.width), formats))
+        profiled = list(
+            pool.map(partial(profile_column, frame), range(frame.width), formats, is_index)
+        )
     columns = [column for column, _ in profiled]
     for column, markers in zip(columns, table.markers, strict=True):
         column.markers = markers

@@ -1,7 +1,8 @@
 """The one table reader: from a file as someone saved it to typed columns."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from pathlib import Path
 from typing import cast
 
@@ -9,23 +10,24 @@ import polars as pl
 
 from app.errors import InvalidInput
 from app.tables.columns import ColumnOptions, unique_names
-from app.tables.footer import blank_rows, trim_footer
+from app.tables.footer import blank_rows, trim_footer, trim_padding
 from app.tables.formats.files import read_grid
 from app.tables.grid import Grid, Order, empty
 from app.tables.isolation import run_isolated
+from app.tables.known import known_columns
 from app.tables.limits import Limits
 from app.tables.schemas import Reading, ReadOptions
+from app.tables.summaries import summary_notices
 from rigid_engine.encoding.cells.parsing import Cells
 from rigid_engine.encoding.columns.guesses import (
     Column,
     Hints,
     likely_day_first,
 )
-from rigid_engine.encoding.columns.inference import declared_type, infer_column
-from rigid_engine.encoding.columns.known import read_known
+from rigid_engine.encoding.columns.inference import infer_column
 from rigid_engine.encoding.notices import Notice
 from rigid_engine.encoding.schemas import ColumnFormat, ColumnType
-from rigid_engine.names import counted, name_key, quoted, tidy
+from rigid_engine.names import counted, level_key, name_key, quoted, tidy
 
 _MOST_MARKERS = 10
 
@@ -39,6 +41,12 @@ class Table:
     warnings: list[Notice]
     # For each column, its gaps counted by how they were written. Empty at prediction.
     markers: list[dict[str, int]]
+    # The positions of the columns that were a frame's index.
+    indexes: frozenset[int] = frozenset()
+    # At prediction, by position, the text of the gaps that were written as `<0.5`.
+    limits: dict[int, pl.Series] = field(default_factory=dict)
+    # With `verbatim`, each column as the file has it: in its own dtype, or as text.
+    originals: list[pl.Series] | None = None
 
 
 def read_table(
@@ -47,24 +55,42 @@ def read_table(
     limits: Limits,
     *,
     known: Sequence[ColumnFormat] = (),
+    levels: Mapping[str, Sequence[str]] | None = None,
+    target: ColumnFormat | None = None,
 ) -> Table:
-    """Read a file in a helper process, which it can neither stall nor crash this one from.
-
-    `known` gives a model's formats, and makes it a file to predict for: those columns must fit
-    their formats, all others stay as they are, and empty rows keep their places.
-    """
+    """`parse_table` in a helper process, from which a file can neither stall nor crash this one."""
     options, limits = options.only_options(), limits.only_limits()
-    return run_isolated(limits, parse_table, path.absolute(), options, limits, list(known))
+    arguments = (path.absolute(), options, limits, list(known), levels, target)
+    return run_isolated(limits, parse_table, *arguments)
 
 
 def parse_table(
-    path: Path, options: ReadOptions, limits: Limits, known: Sequence[ColumnFormat] = ()
+    path: Path,
+    options: ReadOptions,
+    limits: Limits,
+    known: Sequence[ColumnFormat] = (),
+    levels: Mapping[str, Sequence[str]] | None = None,
+    target: ColumnFormat | None = None,
+    *,
+    verbatim: bool = False,
 ) -> Table:
-    """`read_table`, in this process."""
-    order = Order(options, limits, {name_key(format.name): format for format in known})
+    """Read a file in this process.
+
+    Args:
+        known: a model's formats, which make it a file to predict for. Those columns must fit
+            their formats, all others stay as they are, and empty rows keep their places.
+        levels: that model's levels by column, by which a record is told from a total or units.
+        target: the format of that model's target.
+        verbatim: type the columns as at upload, but keep empty rows, and give `originals`.
+    """
+    formats = {name_key(format.name): format for format in known}
+    keys = {name_key(name): frozenset(map(level_key, own)) for name, own in (levels or {}).items()}
+    order = Order(options, limits, formats, keys, target, verbatim)
     grid = read_grid(path, order)
-    if grid.n_rows and grid.reading.format not in ("parquet", "json", "jsonl"):
+    if grid.n_rows and _is_sheet(grid):
         trim_footer(grid, order)
+        if (known or verbatim) and options.skip_footer is None:
+            trim_padding(grid)
     if not grid.n_rows:
         raise empty("The file has no rows below its header")
     _check_ragged_rows(grid)
@@ -75,11 +101,50 @@ def parse_table(
     _check_cell_lengths(grid, limits)
     hints = _hints(grid, options)
     settings = ColumnOptions(options, grid.names)
-    if known:
-        columns = list(_known_columns(grid, order, settings, hints))
-        return _table(grid, columns, [])
     _blank_repeated_headers(grid, given)
-    return _inferred_table(grid, settings, hints)
+    if known:
+        return _table(grid, list(known_columns(grid, order, settings, hints)), [])
+    originals = list(_originals(grid)) if verbatim else None
+    table = _inferred_table(grid, settings, hints, keeps_empty_rows=verbatim)
+    if _is_sheet(grid) and options.skip_footer is None:
+        table.warnings.extend(summary_notices(table.frame, grid.reading.skip_footer))
+    return replace(table, indexes=_indexes(grid, given, table.frame), originals=originals)
+
+
+def _is_sheet(grid: Grid) -> bool:
+    """Whether a person may have laid it out, with totals and notes among its rows."""
+    return grid.reading.format == "delimited" or grid.reading.sheet is not None
+
+
+def _originals(grid: Grid) -> Iterator[pl.Series]:
+    for index, cells in enumerate(grid.columns):
+        declared = grid.declaration(index)
+        if declared.kind == "categorical" and declared.labels:
+            yield declared.labelled(cells).as_text()
+        elif grid.originals:
+            yield grid.originals[index]
+        else:
+            yield (
+                cells.numbers
+                if cells.numbers.count() and not cells.text.count()
+                else cells.as_text()
+            )
+
+
+def _indexes(grid: Grid, given: list[str], frame: pl.DataFrame) -> frozenset[int]:
+    """pandas and R write their index first, under a blank name. Parquet says which it is."""
+    found = {index for index in range(frame.width) if grid.declaration(index).is_index}
+    n_blank = len(list(takewhile(lambda name: not tidy(name), given))) * grid.reading.header
+    # Beside only a target, it is what the user means to regress on.
+    for index in range(n_blank if frame.width > n_blank + 1 else 0):
+        values = frame.to_series(index).alias("")
+        if values.dtype == pl.Float64:
+            is_label = (values == values.round()).all()
+        else:
+            is_label = values.n_unique() == len(values)
+        if is_label and not values.has_nulls():
+            found.add(index)
+    return frozenset(found)
 
 
 def _check_ragged_rows(grid: Grid) -> None:
@@ -116,6 +181,8 @@ def _drop_spare_columns(grid: Grid) -> None:
     grid.columns = [grid.columns[index] for index in kept]
     if grid.originals:
         grid.originals = [grid.originals[index] for index in kept]
+    if grid.declared:
+        grid.declared = [grid.declared[index] for index in kept]
 
 
 def _check_cell_lengths(grid: Grid, limits: Limits) -> None:
@@ -137,36 +204,9 @@ def _hints(grid: Grid, options: ReadOptions) -> Hints:
     )
 
 
-def _known_columns(
-    grid: Grid, order: Order, settings: ColumnOptions, hints: Hints
-) -> Iterator[Column]:
-    """The training formats hold, unless this file's own cells or the options say otherwise."""
-    for index, (name, cells) in enumerate(zip(grid.names, grid.columns, strict=True)):
-        trained = order.known.get(name_key(name))
-        if trained is None:
-            values = grid.originals[index] if grid.originals else cells.as_text()
-            yield Column(values.head(grid.n_rows), ColumnFormat(name=name, type="text"))
-            continue
-        decimal = hints.decimal or hints.likely_decimal or trained.decimal
-        column = read_known(cells, settings.with_markers(trained, name, decimal), hints)
-        if trained.unit == "%" and grid.reading.sheet is not None:
-            _check_percent_scale(column, cells)
-        yield column
-
-
-def _check_percent_scale(column: Column, cells: Cells) -> None:
-    """A sheet that shows 12% holds 0.12, while a model trained on the text expects 12."""
-    if cells.numbers.count() and not (cells.numbers.cast(pl.Float64).abs() > 5).any():
-        column.note(
-            "percent_scale",
-            "was trained with 12% as 12, but a workbook's percent cell holds 0.12. If these are "
-            "percent cells, the predictions are wrong: save the sheet as CSV.",
-        )
-
-
 def _blank_repeated_headers(grid: Grid, given: list[str]) -> None:
     """Files that were joined end to end have their header again among the rows."""
-    if not grid.reading.header or len(given) < 2:
+    if not grid.reading.header or len(given) < 2 or grid.originals:
         return
     is_header = pl.repeat(True, grid.n_rows, eager=True).alias("")
     for name, cells in zip(given, grid.columns, strict=True):
@@ -180,15 +220,25 @@ def _blank_repeated_headers(grid: Grid, given: list[str]) -> None:
     grid.notices.append(Notice(code="repeated_header", message=message))
 
 
-def _inferred_table(grid: Grid, settings: ColumnOptions, hints: Hints) -> Table:
+def _inferred_table(
+    grid: Grid, settings: ColumnOptions, hints: Hints, *, keeps_empty_rows: bool
+) -> Table:
     columns = []
     is_empty = pl.repeat(True, grid.n_rows, eager=True).alias("")
     for index, (name, cells) in enumerate(zip(grid.names, grid.columns, strict=True)):
-        kind = cast(ColumnType | None, settings.types.get(name))
-        if grid.originals:
-            kind = kind or declared_type(grid.originals[index])
+        declared = grid.declaration(index)
+        kind = cast(ColumnType | None, settings.types.get(name)) or declared.kind
+        if kind == "categorical":
+            cells = declared.labelled(cells)
+        base = ColumnFormat(
+            name=name,
+            type="text",
+            order=declared.order if kind == "categorical" else [],
+            labels=declared.labels,
+            description=declared.description,
+        )
         decimal = hints.decimal or hints.likely_decimal or "."
-        base = settings.with_markers(ColumnFormat(name=name, type="text"), name, decimal)
+        base = settings.with_markers(declared.added_to(base), name, decimal)
         column = infer_column(cells, base, kind, hints)
         if column.format.type != "numeric":
             column.format.sentinels = []
@@ -203,9 +253,9 @@ def _inferred_table(grid: Grid, settings: ColumnOptions, hints: Hints) -> Table:
             "the quotes around whole lines."
         )
         grid.notices.append(Notice(code="one_column", message=message))
-    if n_empty := int(is_empty.sum()):
-        if is_empty.all():
-            raise empty("Every row of the table is empty")
+    if is_empty.all():
+        raise empty("Every row of the table is empty")
+    if not keeps_empty_rows and (n_empty := int(is_empty.sum())):
         message = f"Left out {counted(n_empty, 'row')} with no values."
         grid.notices.append(Notice(code="empty_rows", message=message))
         for index, column in enumerate(columns):
@@ -230,4 +280,5 @@ def _table(grid: Grid, columns: list[Column], markers: list[dict[str, int]]) -> 
         reading.decimal = ","
     frame = pl.DataFrame([column.values.alias(column.format.name) for column in columns])
     notices = grid.notices + [notice for column in columns for notice in column.notices]
-    return Table(frame, reading, notices, markers)
+    limits = {j: column.limits for j, column in enumerate(columns) if column.limits is not None}
+    return Table(frame, reading, notices, markers, limits=limits)

@@ -7,7 +7,20 @@ from pydantic import BaseModel, ConfigDict, Field, StringConstraints, field_vali
 
 from rigid_engine.encoding.schemas import ColumnFormat, ColumnProfile, ColumnType, DecimalMark
 
-FileFormat = Literal["delimited", "xlsx", "xlsb", "xls", "ods", "parquet", "json", "jsonl"]
+FileFormat = Literal[
+    "delimited",
+    "xlsx",
+    "xlsb",
+    "xls",
+    "ods",
+    "parquet",
+    "json",
+    "jsonl",
+    "sav",
+    "dta",
+    "xpt",
+    "sas7bdat",
+]
 
 WHITESPACE = "whitespace"
 _DELIMITER_NAMES = {

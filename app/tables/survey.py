@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rigid_engine.encoding.cells.dates import parse_date, parse_time
 from rigid_engine.encoding.cells.markers import is_usual_marker
-from rigid_engine.encoding.cells.numbers import any_number, is_sign
+from rigid_engine.encoding.cells.numbers import any_number, is_sign, parse_limit
 
 JUDGED_COLUMNS = 200
 _JUDGED_CELLS = 40
@@ -48,6 +48,11 @@ class Survey:
         """What the row has in the columns of numbers or dates, where a word marks a heading."""
         return _tally([row[index] for index in self._valued if index < len(row)])
 
+    def words(self, row: Row) -> list[tuple[int, str]]:
+        """The words that `tally` counts, each after the index of its column."""
+        cells = [(index, row[index]) for index in self._valued if index < len(row)]
+        return [pair for pair in cells if _tally(pair[1:]).words]
+
     def fill(self, row: Row) -> float:
         """The share of the used columns that the row fills. A header may leave the first blank."""
         filled = [index < len(row) and bool(row[index]) for index in self._used]
@@ -55,7 +60,8 @@ class Survey:
 
 
 def _tally(cells: Row) -> Tally:
-    given = [cell for cell in cells if not is_usual_marker(cell)]
+    # A limit such as "<0.5" may be a cell, or the name of a band.
+    given = [cell for cell in cells if not (is_usual_marker(cell) or parse_limit(cell, "."))]
     n_values = sum(map(is_value, given))
     return Tally(len(given) - n_values, n_values)
 

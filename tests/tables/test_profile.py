@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from app.tables.profile import profile_table
-from rigid_engine.encoding.notices import condensed
+from rigid_engine.severity import ranked
 from tests.support.tables import CITIES_CSV, read
 
 NOISE = np.random.default_rng(0).normal(20, 5, 60).round(1).tolist()
@@ -117,5 +117,5 @@ def test_the_last_date_there_is_is_reported():
 
 def test_a_warning_that_many_columns_share_is_given_once():
     _, notices = profiled(pl.DataFrame({f"c{n}": [1, 1] for n in range(50)}))
-    (notice,) = condensed(notices)
+    (notice,) = ranked(notices)
     assert len(notice.columns) == 50

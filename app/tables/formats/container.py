@@ -2,6 +2,7 @@
 
 import gzip
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -22,7 +23,16 @@ _WORKBOOK_PARTS: dict[str, FileFormat] = {
     "xl/workbook.bin": "xlsb",
     "content.xml": "ods",
 }
+_STATISTICAL: dict[FileFormat, re.Pattern[bytes]] = {
+    "sav": re.compile(rb"\$FL[23]@\(#\)"),
+    # Before Stata 13: the release, the byte order and the file's type, with no signature.
+    "dta": re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01"),
+    "xpt": re.compile(rb"HEADER RECORD\*{7}LIB(RARY|V8)"),
+    "sas7bdat": re.compile(rb"\0{12}\xc2\xea\x81\x60\xb3\x14\x11\xcf"),
+}
 _OTHER_KINDS = {
+    bytes(12) + b"\xc2\xea\x81\x63": "a SAS catalogue, which holds no table",
+    b"**COMPRESSED**": "a SAS file from PROC CPORT",
     b"%PDF-": "a PDF document",
     b"\x89PNG": "an image",
     b"\xff\xd8\xff": "an image",
@@ -82,8 +92,8 @@ def open_content(path: Path, limits: Limits) -> Iterator[Content]:
 def unsupported(kind: str) -> UnsupportedMedia:
     return UnsupportedMedia(
         "unsupported_format",
-        f"The file is {kind}. Send delimited text such as CSV, or xlsx, xls, ods, Parquet, JSON "
-        "or JSON Lines, as it is or in gzip or zip.",
+        f"The file is {kind}. Send delimited text such as CSV, or xlsx, xls, ods, Parquet, JSON, "
+        "JSON Lines, or a file of SPSS, Stata or SAS, as it is or in gzip or zip.",
     )
 
 
@@ -123,6 +133,9 @@ def _format(file: IO[bytes], limits: Limits) -> FileFormat | None:
         return "xls"
     if head.startswith(_ZIP):
         return _workbook_format(file, limits)
+    for format, pattern in _STATISTICAL.items():
+        if pattern.match(head):
+            return format
     if head[257:262] == b"ustar":
         raise unsupported("a tar archive")
     for signature, kind in _OTHER_KINDS.items():

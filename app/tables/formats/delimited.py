@@ -11,7 +11,7 @@ import polars as pl
 
 from app.tables.formats.aligned import with_tabs
 from app.tables.formats.dialect import NO_DELIMITER, guess_delimiter
-from app.tables.formats.splitting import Splitter
+from app.tables.formats.splitting import Splitter, split_line
 from app.tables.formats.text import Text
 from app.tables.grid import Grid, Order
 from app.tables.header import HEAD_ROWS, Heading, find_heading
@@ -25,6 +25,7 @@ from rigid_engine.names import counted, name_key, quoted
 _SNIFF_CHARS = 1 << 18
 _SAMPLE_CELLS = 20_000
 _SEP_LINE = re.compile(r'"?sep=([\t!#-/:-@\[-`{-~])"?[,;\t]*\n', re.IGNORECASE)
+_SIGN = re.compile(r"[\t!#-/:-@\[-`{-~]")
 _MARKERS = pl.Enum(sorted(USUAL | {""}))
 
 
@@ -64,7 +65,19 @@ def read_delimited(text: Text, order: Order) -> Grid:
 def _guess(start: str, order: Order) -> str:
     if name_key(start.partition("\n")[0]) in order.known:
         return NO_DELIMITER
-    return guess_delimiter(start.split("\n", order.options.skip_rows or 0)[-1])
+    head = start.split("\n", order.options.skip_rows or 0)[-1]
+    guess = guess_delimiter(head)
+    if len(order.known) < 2:
+        return guess
+    # Training may have been told a delimiter that no guess finds. The model's names reveal it.
+    first = head.partition("\n")[0]
+    signs = [guess, *sorted(set(_SIGN.findall(first)))]
+
+    def n_names(sign: str) -> int:
+        return order.n_known(first.split() if sign == WHITESPACE else split_line(first, sign))
+
+    best = max(signs, key=n_names)
+    return best if n_names(best) > 1 and not n_names(guess) else guess
 
 
 @dataclass(frozen=True)
@@ -86,7 +99,7 @@ class _Source:
 
 def _maybe_plain(heading: Heading, order: Order) -> set[int]:
     """The columns whose text will not be needed if they hold only plain numbers."""
-    if order.known or order.options.keep_values or order.options.types:
+    if order.known or order.verbatim or order.options.keep_values or order.options.types:
         return set()
     return set(range(len(heading.names)))
 

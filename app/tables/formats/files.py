@@ -7,6 +7,7 @@ from app.tables.formats.container import open_content, unsupported
 from app.tables.formats.delimited import read_delimited
 from app.tables.formats.parquet import read_parquet
 from app.tables.formats.records import is_json, read_json
+from app.tables.formats.statistical import PACKAGES, read_statistical
 from app.tables.formats.text import Text, decode
 from app.tables.formats.workbook import read_workbook
 from app.tables.grid import Grid, Order, damaged
@@ -17,7 +18,9 @@ _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table)[\s>]", re.IGNORECASE)
 def read_grid(path: Path, order: Order) -> Grid:
     with open_content(path, order.limits) as (file, format, compression):
         if format is None:
-            grid = _read_text(decode(file, order.options.encoding), order)
+            grid = _read_text(decode(file, order.options.encoding, _known_words(order)), order)
+        elif format in PACKAGES:
+            grid = read_statistical(file, format, order)
         else:
             try:
                 if format == "parquet":
@@ -31,6 +34,12 @@ def read_grid(path: Path, order: Order) -> Grid:
                 raise
     grid.reading.compression = compression
     return grid
+
+
+def _known_words(order: Order) -> set[str]:
+    """A model's names and levels beyond ASCII, which show what code page a file is in."""
+    words = order.known.keys() | {level for levels in order.levels.values() for level in levels}
+    return {part for word in words if not word.isascii() for part in word.split()}
 
 
 def _read_text(text: Text, order: Order) -> Grid:

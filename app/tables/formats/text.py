@@ -3,17 +3,18 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import IO
 
 import charset_normalizer
+from charset_normalizer.constant import COMMON_CJK_CHARACTERS
 
 from app.errors import InvalidInput
 from app.tables.formats.container import unsupported
 from rigid_engine.encoding.notices import Notice
-from rigid_engine.names import quoted
+from rigid_engine.names import name_key, quoted
 
 _CHUNK_BYTES = 1 << 20
 _SAMPLE_BYTES = 1 << 15
@@ -25,6 +26,10 @@ _MARKS = {  # The UTF-32 marks begin like the UTF-16 ones, so they come first.
 }
 _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb18030", "big5"]
 _OTHER_LATIN = ["cp1250", "cp850", "mac_roman"]
+_MOST_ALTERNATIVES = 3
+_FEW_WORDS = 20
+_TELLING_SHARE = 0.3
+_TWO_BYTE_WORD = re.compile(rb"[\x81-\xfe]{2}")
 _HIGH_RUN = re.compile(rb"[\x80-\xff]+")
 # No byte of these is ever the second half of a character.
 _BETWEEN_WORDS = re.compile(rb"[\0-\x2f;]+")
@@ -67,12 +72,13 @@ class Text:
             stream.detach()
 
 
-def decode(file: IO[bytes], encoding: str | None) -> Text:
+def decode(file: IO[bytes], encoding: str | None, known: Set[str] = frozenset()) -> Text:
+    """`known` has words that the file is likely to hold, as their `name_key`s."""
     head = file.read(4096)
     encoding = encoding or _wide_encoding(head)
     if encoding is None:
         _refuse_binary(head.decode("latin-1"))
-        return _decode_narrow(file)
+        return _decode_narrow(file, known)
     text = Text(file, encoding)
     with text.open() as stream:
         _refuse_binary(stream.read(1024))
@@ -94,11 +100,10 @@ def _wide_encoding(head: bytes) -> str | None:
     return None
 
 
-def _decode_narrow(file: IO[bytes]) -> Text:
+def _decode_narrow(file: IO[bytes], known: Set[str]) -> Text:
     n_good, words = _first_bad_utf8(file)
     if not words:
         return Text(file, "utf-8")
-    sample = b"\n".join(words)
     bad = [word for word in words if not _decodes(word, "utf-8")] or words
     if n_good + len(words) - len(bad) >= len(bad):
         message = (
@@ -106,11 +111,16 @@ def _decode_narrow(file: IO[bytes]) -> Text:
             f"{quoted(bad[0].decode('utf-8', _AS_CP1252))}. If that is wrong, correct the file."
         )
         return Text(file, "utf-8", _AS_CP1252, [Notice(code="mixed_encoding", message=message)])
-    encoding = _code_page(sample)
-    message = (
-        f"The file is not UTF-8. It was read as {encoding}, which gives "
-        f"{quoted(bad[0].decode(encoding, 'replace'))}. If that is wrong, set `encoding`."
-    )
+    encoding, *others = _code_pages(words, known)
+
+    def example(page: str) -> str:
+        return quoted(bad[0].decode(page, "replace"))
+
+    message = f"The file is not UTF-8. It was read as {encoding}, which gives {example(encoding)}."
+    if others:
+        readings = (f"{page} ({example(page)})" for page in others[:_MOST_ALTERNATIVES])
+        message += f" It could also be {', '.join(readings)}."
+    message += " If that is wrong, set `encoding`."
     return Text(file, encoding, _AS_CP1252, [Notice(code="guessed_encoding", message=message)])
 
 
@@ -133,17 +143,43 @@ def _first_bad_utf8(file: IO[bytes]) -> tuple[int, list[bytes]]:
     return n_good, []
 
 
-def _code_page(sample: bytes) -> str:
+def _code_pages(words: list[bytes], known: Set[str]) -> list[str]:
+    """The code pages that could have written these words, the likeliest first."""
+    sample = b"\n".join(words)
+    pages = _detected(sample, words)
+    if not known:
+        return pages
+    pages += [page for page in ("cp1252", *_OTHER_LATIN, *_OTHER_SCRIPTS) if page not in pages]
+
+    def n_known(page: str) -> int:
+        return len(known & set(name_key(sample.decode(page, "replace")).split()))
+
+    return [max(pages, key=n_known)]
+
+
+def _detected(sample: bytes, words: list[bytes]) -> list[str]:
     """Western European unless the bytes speak against it: detectors go astray on short text."""
     runs = [len(run) for run in _HIGH_RUN.findall(sample)]
-    if sum(length for length in runs if length > 2) > sum(runs) / 2:
+    in_long_runs = sum(length for length in runs if length > 2)
+    # A Western word has some plain letter, but two bytes make a whole Chinese one.
+    in_pairs = sum(2 for word in words if _TWO_BYTE_WORD.fullmatch(word))
+    if in_long_runs + in_pairs > sum(runs) / 2:
         candidates = _OTHER_SCRIPTS
     elif not _decodes(sample, "cp1252") or _SIGN_IN_WORD.search(sample.decode("cp1252")):
         candidates = _OTHER_LATIN + _OTHER_SCRIPTS
     else:
-        return "cp1252"
-    best = charset_normalizer.from_bytes(sample, cp_isolation=candidates).best()
-    return codecs.lookup(best.encoding).name if best else "cp1252"
+        return ["cp1252"]
+    matches = list(charset_normalizer.from_bytes(sample, cp_isolation=candidates))
+    if len(set(words)) <= _FEW_WORDS:  # Too few for the detector's own ranking to mean much.
+        matches.sort(key=lambda match: -_share_of_common(str(match)))
+    return [codecs.lookup(match.encoding).name for match in matches] or ["cp1252"]
+
+
+def _share_of_common(text: str) -> float:
+    """The share of its letters that are common ones of Chinese, Japanese or Korean, if many are."""
+    letters = [letter for letter in text if not letter.isascii()]
+    share = sum(letter in COMMON_CJK_CHARACTERS for letter in letters) / max(len(letters), 1)
+    return share if share > _TELLING_SHARE else 0
 
 
 def _decodes(data: bytes, encoding: str) -> bool:

@@ -20,6 +20,8 @@ from app.tables.schemas import FileFormat, Reading
 from rigid_engine.encoding.notices import Notice
 from rigid_engine.names import listed, name_key, quoted
 
+_TOP_ROWS = 30
+
 
 def read_workbook(file: IO[bytes], format: FileFormat, order: Order) -> Grid:
     try:
@@ -28,6 +30,8 @@ def read_workbook(file: IO[bytes], format: FileFormat, order: Order) -> Grid:
             wanted = order.options.sheet
             if wanted is None:
                 sheet, has_others = _first_table(book)
+                if has_others and order.known:
+                    sheet = _sheet_for_model(book, order) or sheet
             else:
                 sheet, has_others = book.get_sheet_by_name(_sheet_name(wanted, names)), False
             order.limits.enforce_shape(sheet.height - 1, sheet.width)
@@ -63,6 +67,16 @@ def _first_table(book: CalamineWorkbook) -> tuple[CalamineSheet, bool]:
         if min(other.width, other.height) > 1:
             return other, True
     return first, has_others
+
+
+def _sheet_for_model(book: CalamineWorkbook, order: Order) -> CalamineSheet | None:
+    """The first sheet that names a model's features in one of its top rows."""
+    for sheet in _sheets_with_cells(book):
+        order.limits.enforce("max_columns", sheet.width)
+        rows = sheet.to_python(nrows=_TOP_ROWS)
+        if any(order.n_known(map(str, row)) >= min(len(order.known), 2) for row in rows):
+            return sheet
+    return None
 
 
 def _sheets_with_cells(book: CalamineWorkbook) -> Iterator[CalamineSheet]:
