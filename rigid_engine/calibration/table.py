@@ -1,38 +1,18 @@
-"""What validation taught a model about its own errors."""
+"""A model's calibration, and its place in the export."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
+from rigid_engine.calibration.interval import NO_LIMITS, EvenInterval, HalfWidth, Interval, Limits
+from rigid_engine.calibration.tails import Tails
 from rigid_engine.fields import Fields
 
 # On Gaussian data the distance has a standard deviation of about 0.7.
 LEAST_OUTLIER_DISTANCE = 5.0
-
-HalfWidth = Callable[[FloatArray], FloatArray]
-
-
-@dataclass(frozen=True, eq=False)
-class Interval:
-    """A model's intervals at one level."""
-
-    half_width: HalfWidth
-
-    def __call__(
-        self, value: FloatArray, variance: FloatArray, filled: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """The (n,) lower and upper ends, for predictions of the (n, p) completed rows."""
-        half_width = self.half_width(variance)
-        return value - half_width, value + half_width
-
-    def narrowing(
-        self, value: FloatArray, before: FloatArray, after: FloatArray, filled: FloatArray
-    ) -> FloatArray:
-        """(n, c) the width lost if a row's variance fell from each of `before` to `after`."""
-        return 2.0 * (self.half_width(before) - self.half_width(after))
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +27,8 @@ class Calibration:
         variances: (B,) increasing; the last is that of an empty row.
         half_widths: (L, B) in the target's units, non-decreasing along both axes.
         outlier_distance: a row whose `Prediction.distance` exceeds this is flagged.
+        limits: the target's natural limits, at which intervals end.
+        tails: used in place of `half_widths`, if validation showed that it does better.
     """
 
     n_rows: int = 0
@@ -54,6 +36,8 @@ class Calibration:
     variances: FloatArray = field(default_factory=lambda: np.zeros(1))
     half_widths: FloatArray = field(default_factory=lambda: np.zeros((1, 1)))
     outlier_distance: float = LEAST_OUTLIER_DISTANCE
+    limits: Limits = NO_LIMITS
+    tails: Tails | None = None
 
     @property
     def highest_level(self) -> float:
@@ -87,7 +71,9 @@ class Calibration:
 
     def interval_at(self, level: float) -> Interval:
         """The intervals at a supported level."""
-        return Interval(self.half_widths_at(level))
+        if self.tails is not None:
+            return self.tails.interval_at(level, self.limits)
+        return EvenInterval(self.half_widths_at(level), self.limits)
 
     def to_export(self) -> dict[str, Any]:
         return {
@@ -96,6 +82,9 @@ class Calibration:
             "variances": self.variances.tolist(),
             "half_widths": self.half_widths.tolist(),
             "outlier_distance": float(self.outlier_distance),
+            "floor": self.limits[0] if math.isfinite(self.limits[0]) else None,
+            "ceiling": self.limits[1] if math.isfinite(self.limits[1]) else None,
+            "tails": self.tails and self.tails.to_export(),
         }
 
     @classmethod
@@ -108,12 +97,17 @@ class Calibration:
         fields.require(
             "half_widths", half_widths.min() >= 0 and half_widths.max() < 1e154, "must be widths"
         )
+        floor = fields.number("floor") if fields.has("floor") else -math.inf
+        ceiling = fields.number("ceiling") if fields.has("ceiling") else math.inf
+        fields.require("ceiling", floor <= ceiling, "must not lie below the floor")
         calibration = cls(
             fields.whole("n_rows"),
             levels,
             variances,
             half_widths,
             fields.number("outlier_distance"),
+            (floor, ceiling),
+            Tails.from_export(fields.child("tails"), n_terms) if fields.has("tails") else None,
         )
         fields.require(
             "levels",
