@@ -31,6 +31,7 @@ CODES: dict[Severity, tuple[str, ...]] = {
     ),
     "medium": (
         "drift",
+        "known_levels_only",
         "auto_would_gain",
         "impossible_predictions",
         "impossible_value",
@@ -66,6 +67,8 @@ CODES: dict[Severity, tuple[str, ...]] = {
         "similar_levels",
     ),
     "low": (
+        "no_target",
+        "impossible_fills",
         "columns_left_out",
         "id_column",
         "text_column",
@@ -81,6 +84,7 @@ CODES: dict[Severity, tuple[str, ...]] = {
         "renamed_columns",
         "row_names",
         "columns_renamed",
+        "ignored_params",
     ),
 }
 _SEVERITIES = {code: severity for severity, codes in CODES.items() for code in codes}

@@ -1,0 +1,86 @@
+"""Values so far from the rest of their column that they are likely to be mistakes.
+
+Skewed columns have far values too, but reach them by steps. So a jump counts only if it is large
+beside the steps that lead up to it.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rigid_engine.arrays import FloatArray, IntArray
+from rigid_engine.bounds import Bounds
+from rigid_engine.names import quoted
+from rigid_engine.numerals import shown
+from rigid_engine.preparation.training import TrainingData
+from rigid_engine.report import FitWarning
+
+_FEWEST_VALUES = 12
+_MOST_WILD = 10
+_MOST_WILD_SHARE = 0.03
+_MOST_CITED = 3
+# Wild values lie this many times as far from the median as the next, and cause this share of the
+# column's variance.
+_JUMP = 5.0
+_VARIANCE_SHARE = 1 / 3
+# In a power-law tail, rank × the step in log distance is exponential. A jump must be this many
+# times the mean of the next steps, which chance gives to about one such column in a thousand.
+_SURPRISE = 8.0
+_TAIL_STEPS = 30
+
+
+def wild_values(data: TrainingData, bounds: Bounds) -> Iterator[FitWarning]:
+    X, rows = data.source.X, data.rows
+    if found := _cite(data.source.y[rows], rows, is_datetime=False):
+        yield FitWarning(
+            "wild_value",
+            f"The target has {found}. Such a value can decide the fit and its stated error. "
+            "Correct it, or leave it missing.",
+        )
+    # Only a column with an extreme this far out can qualify, which spares reading the others.
+    units = data.table.standardisation
+    reach = np.maximum(bounds.highest - units.mean, units.mean - bounds.lowest)
+    may_be = reach > units.scale * np.sqrt(data.observed * _VARIANCE_SHARE / _MOST_WILD / 2)
+    for column, term in zip(data.layout.columns, data.layout.starts, strict=True):
+        if column.levels or not units.varies[term] or not may_be[term]:
+            continue
+        if found := _cite(X[rows, term], rows, column.is_datetime):
+            yield FitWarning(
+                "wild_value",
+                f"{quoted(column.name)} has {found}. Such a value can flatten the column's "
+                "coefficient. Correct it, or leave it missing.",
+                [column.name],
+            )
+
+
+def wild_cells(values: FloatArray) -> IntArray:
+    """Where the wild ones are among (n,) numbers, the farthest first."""
+    none = np.empty(0, dtype=np.int64)
+    if len(values) < _FEWEST_VALUES:
+        return none
+    distances = np.abs(values - np.median(values))
+    most = int(np.clip(_MOST_WILD_SHARE * len(values), 1, _MOST_WILD))
+    n_far = min(most + _TAIL_STEPS + 1, len(values) // 2 + 1)
+    farthest = np.argpartition(-distances, n_far)[:n_far]
+    farthest = farthest[np.argsort(-distances[farthest], kind="stable")]
+    logs = np.log(distances[farthest[distances[farthest] > 0]])
+    steps = logs[:-1] - logs[1:]
+    for count in range(min(most, len(steps) - _FEWEST_VALUES // 3), 0, -1):
+        jump, later = steps[count - 1], steps[count : count + _TAIL_STEPS]
+        usual = np.mean(later * np.arange(count + 1, count + 1 + len(later)))
+        if jump >= np.log(_JUMP) and count * jump >= _SURPRISE * usual:
+            rest = np.delete(values, farthest[:count])
+            return farthest[:count] if rest.var() <= (1 - _VARIANCE_SHARE) * values.var() else none
+    return none
+
+
+def _cite(column: FloatArray, rows: IntArray, is_datetime: bool) -> str | None:
+    seen = ~np.isnan(column)
+    values, rows = column[seen], rows[seen]
+    if not len(wild := wild_cells(values)):
+        return None
+    cells = [f"{shown(values[i], is_datetime)} in row {rows[i] + 1:,}" for i in wild[:_MOST_CITED]]
+    more = f" and {len(wild) - len(cells)} more like them" if len(wild) > len(cells) else ""
+    rest = np.delete(values, wild)
+    low, high = (shown(end, is_datetime) for end in (rest.min(), rest.max()))
+    return f"{', '.join(cells)}{more} (counting from 1), while the rest lie from {low} to {high}"
