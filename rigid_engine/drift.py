@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
-from rigid_engine.reference import ColumnReference, Reference
 from rigid_engine.layout import Column
 from rigid_engine.model import Model
 from rigid_engine.names import quoted
 from rigid_engine.numerals import shown
+from rigid_engine.reference import ColumnReference, Reference
 from rigid_engine.severity import Severity
 
 # Chance passes each of these about once in a thousand columns: standard errors of a mean or a
@@ -140,7 +140,7 @@ class DriftMeter:
 
 
 def _levels_move(column: Column, shares: FloatArray, counts: FloatArray, n_then: float) -> _Move:
-    """Total variation. Chance adds to it at every level, and no more than a share's worth varies."""
+    """Total variation distance, to which chance adds a little at every level."""
     then, now = np.append(shares, 0.0), counts / counts.sum()
     pooled = (n_then * then + counts) / (n_then + counts.sum())
     noise = math.sqrt(1 / n_then + 1 / counts.sum())

@@ -48,8 +48,7 @@ def impossible_fills(
     if not len(X):
         return
     X = X[:: int(len(X) * row_work(X) * len(model.components) / _WORK) + 1]
-    codes = model.layout.collapse(X) if model.kind in ("additive", "boosted") else None
-    filled = Predictor(model, cache_bytes=0).predict(X, codes=codes).filled
+    filled = Predictor(model, cache_bytes=0).predict(X, codes=model.layout.collapse(X)).filled
     slack = _SLACK * model.scale
     outside = np.isnan(X) & ((filled < bounds.lowest - slack) | (filled > bounds.highest + slack))
     counts = outside.sum(axis=0)
