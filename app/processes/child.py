@@ -8,9 +8,11 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from contextvars import ContextVar
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, NamedTuple, Protocol, Self, TypeVar
 
@@ -20,7 +22,14 @@ from app.processes.inside import Progress, Raised, Returned
 
 Result = TypeVar("Result")
 
-_WATCH_SECONDS = 0.05
+WATCH_SECONDS = 0.05
+
+# A caller that may give up, as a request's client may, puts an event here and sets it if it does.
+abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
+
+
+class Abandoned(Exception):
+    """Nobody waits for the result any more, so the child was killed."""
 
 
 class ChildDied(Exception):
@@ -121,9 +130,9 @@ class Child:
         return self._process.wait()
 
     def _await_outcome(self, watch: Callable[[Usage], None] | None) -> Returned | Raised:
-        started, progress = time.monotonic(), None
+        started, progress, given_up = time.monotonic(), None, abandoned.get()
         while True:
-            if self._connection.poll(_WATCH_SECONDS):
+            if self._connection.poll(WATCH_SECONDS):
                 try:
                     message: Progress | Returned | Raised = self._connection.recv()
                 except (EOFError, OSError):
@@ -131,5 +140,7 @@ class Child:
                 if not isinstance(message, Progress):
                     return message
                 progress = message
+            if given_up is not None and given_up.is_set():
+                raise Abandoned
             if watch is not None:
                 watch(Usage(time.monotonic() - started, self.memory_bytes, progress))

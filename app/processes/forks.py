@@ -7,33 +7,51 @@ cleaned. This one is reached through sockets that have no name.
 import os
 import signal
 import socket
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Pipe
 
-from app.processes.child import Child, ChildDied, Usage
+from app.processes.child import WATCH_SECONDS, Child, ChildDied, Usage
 from app.processes.inside import PARENT_DESCRIPTOR, serve
 
 
 class ForkServer:
-    """For one thread at a time."""
+    """Any thread may start it. Forking is for one thread at a time."""
 
     def __init__(self, preload: Callable[[], None]) -> None:
         self._preload = preload
         self._server: Child | None = None
+        self._starting = threading.Lock()
+        self._usage = Usage(0, 0, None)  # of the preloading
 
     def start(self, watch: Callable[[Usage], None] | None = None) -> Child:
-        """Return once it can fork. One that has died is replaced."""
-        if self._server is None or not self._server.is_idle:
-            self.close()
-            server = Child.spawn(niceness=0)
-            try:
-                server.call(self._preload, watch=watch)
-            except BaseException:
-                server.close()
-                raise
-            self._server = server
-        return self._server
+        """Return once it can fork. One that has died is replaced.
+
+        `watch` hears how the preloading goes, even if another thread began it.
+        """
+
+        def note(usage: Usage) -> None:
+            self._usage = usage
+            if watch is not None:
+                watch(usage)
+
+        while not self._starting.acquire(timeout=WATCH_SECONDS):
+            if watch is not None:
+                watch(self._usage)
+        try:
+            if self._server is None or not self._server.is_idle:
+                self.close()
+                server = Child.spawn(niceness=0)
+                try:
+                    server.call(self._preload, watch=note)
+                except BaseException:
+                    server.close()
+                    raise
+                self._server = server
+            return self._server
+        finally:
+            self._starting.release()
 
     def fork(self, niceness: int) -> Child:
         server = self.start()

@@ -19,13 +19,18 @@ def run_in_child(forks: ForkServer, task: Task, settings: Settings, report: Repo
     """`report` is called a few times a second. An exception from it kills the child."""
     next_report = time.monotonic() + _REPORT_SECONDS
 
-    def watch(usage: Usage) -> None:
+    def relay(progress: Progress | None) -> None:
         nonlocal next_report
-        _enforce_limits(usage, settings)
         if time.monotonic() >= next_report:
-            report(*(usage.progress or Progress("starting", 0.0)))
+            report(*(progress or Progress("starting", 0.0)))
             next_report = time.monotonic() + _REPORT_SECONDS
 
+    def watch(usage: Usage) -> None:
+        _enforce_limits(usage, settings)
+        relay(usage.progress)
+
+    # On a fresh install the kernels are still compiling, which is not on the job's clock.
+    forks.start(lambda usage: relay(usage.progress))
     with closing(forks.fork(_NICENESS)) as child:
         try:
             return child.call(task, report_progress, watch=watch)
