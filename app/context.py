@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, TypeVar
 
 from sqlalchemy import select
@@ -31,6 +32,12 @@ class Context:
     _parts: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
     _making: threading.RLock = field(default_factory=threading.RLock, init=False, repr=False)
 
+    @property
+    def local_folders(self) -> list[Path]:
+        """Where this process itself needs room: for working files, and for SQLite."""
+        folders = [self.settings.data_dir, *([self.db.file.parent] if self.db.file else [])]
+        return [folder for folder in folders if folder.exists()] or [Path("/")]
+
     def shared(self, make: Callable[["Context"], Part]) -> Part:
         """This context's one `make(context)`, made at first use.
 
@@ -50,7 +57,9 @@ def open_database(settings: Settings) -> Iterator[Database]:
     with ExitStack() as stack:
         try:
             settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-            db = stack.enter_context(closing(Database(settings.database)))
+            db = stack.enter_context(
+                closing(Database(settings.database, settings.database_timeout_seconds))
+            )
             migrate(db)
         except DBAPIError as error:
             cause = str(error.orig).strip().partition("\n")[0]
@@ -74,5 +83,7 @@ def open_context(settings: Settings) -> Iterator[Context]:
             installation_id = session.scalars(select(InstallationRow.id)).one()
         scratch = Scratch(settings.data_dir / "scratch")
         storage_url = settings.storage_url or str(settings.data_dir / "files")
-        storage = open_storage(storage_url, installation_id, scratch)
+        storage = open_storage(
+            storage_url, installation_id, scratch, settings.storage_timeout_seconds
+        )
         yield Context(settings, db, scratch, storage, queue)

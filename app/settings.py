@@ -1,29 +1,23 @@
 """Every setting of the service. Each is read from the environment as `RIGID_` plus its name."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
-import psutil
 from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
-from sqlalchemy import URL, make_url
-from sqlalchemy.exc import ArgumentError
 
 from app.errors import InvalidInput
+from app.processes.memory import usable_memory
+from app.storage.sources import normalise_location
 from app.tables.limits import Limits
 from rigid_engine.errors import describe_errors
 
+if TYPE_CHECKING:  # Commands that use no database start sooner without its libraries.
+    from sqlalchemy import URL
+
 MIB = 2**20
-_CONTAINER_MEMORY_LIMIT = Path("/sys/fs/cgroup/memory.max")
-
-
-def _half_of_memory() -> int:
-    total = psutil.virtual_memory().total
-    try:
-        return min(total, int(_CONTAINER_MEMORY_LIMIT.read_text())) // 2
-    except (OSError, ValueError):  # No control group, or one whose limit is "max".
-        return total // 2
 
 
 class Settings(BaseSettings, Limits):
@@ -36,20 +30,33 @@ class Settings(BaseSettings, Limits):
     data_dir: Path = Path("rigid-data")
     database_url: SecretStr | None = None
     storage_url: str | None = None
+    database_timeout_seconds: PositiveFloat = 30
+    storage_timeout_seconds: PositiveFloat = 20
+
+    source_urls: Annotated[tuple[str, ...], NoDecode] = ()
+    max_source_files: PositiveInt = 100_000
+    dask_address: str | None = None
 
     api_key: SecretStr | None = None
     allow_open_access: bool = False
     allowed_hosts: Annotated[tuple[str, ...], NoDecode] = ()
+    root_path: str = ""
 
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_format: Literal["auto", "json", "text"] = "auto"
     log_exception_messages: bool = False
 
     max_json_bytes: PositiveInt = 64 * MIB
+    max_options_bytes: PositiveInt = 2 * MIB
+    max_explained_rows: PositiveInt = 10_000
+    max_waiting_requests: PositiveInt = 1000
+    header_timeout_seconds: PositiveFloat = 20
+    body_timeout_seconds: PositiveFloat = 30
+    bulk_processes: PositiveInt = 2
     max_import_bytes: PositiveInt = 512 * MIB
     max_queued_jobs: PositiveInt = 1000
     job_time_limit_seconds: PositiveFloat = 3600
-    job_memory_limit_bytes: PositiveInt = Field(default_factory=_half_of_memory)
+    job_memory_limit_bytes: PositiveInt = Field(default_factory=lambda: usable_memory() // 2)
     max_job_recoveries: PositiveInt = 5
     worker_timeout_seconds: PositiveFloat = 30
     orphan_age_seconds: PositiveFloat = 3600
@@ -84,6 +91,26 @@ class Settings(BaseSettings, Limits):
             raise ValueError("expected host names separated by commas, with no scheme, port or *")
         return names
 
+    @field_validator("source_urls", mode="before")
+    @classmethod
+    def _split_prefixes(cls, prefixes: str | Sequence[str]) -> list[str]:
+        listed = prefixes.split(",") if isinstance(prefixes, str) else prefixes
+        return [normalise_location(prefix.strip()) for prefix in listed if prefix.strip()]
+
+    @field_validator("dask_address")
+    @classmethod
+    def _check_scheduler(cls, address: str | None) -> str | None:
+        if address is not None and not re.fullmatch(r"((tcp|tls)://)?[^\s/@]+:[0-9]{1,5}", address):
+            raise ValueError("expected tcp://HOST:PORT or tls://HOST:PORT")
+        return address
+
+    @field_validator("root_path")
+    @classmethod
+    def _check_root_path(cls, path: str) -> str:
+        if not re.fullmatch(r"(/[A-Za-z0-9._~-]+)*/?", path):
+            raise ValueError("expected a path such as /rigid, with no scheme or host")
+        return path.removesuffix("/")
+
     @field_validator("log_level", "log_format", mode="before")
     @classmethod
     def _ignore_case(cls, word: object) -> object:
@@ -93,22 +120,24 @@ class Settings(BaseSettings, Limits):
     @classmethod
     def _check_database(cls, url: SecretStr | None) -> SecretStr | None:
         if url is not None:
-            _parse_database_url(url.get_secret_value())
+            from app.db.urls import parse_database_url
+
+            parse_database_url(url.get_secret_value())
         return url
 
     @property
-    def database(self) -> URL:
+    def database(self) -> "URL":
+        from app.db.urls import parse_database_url, sqlite_url
+
         if self.database_url is None:
-            return URL.create("sqlite", database=str(self.data_dir / "rigid.db"))
-        return _parse_database_url(self.database_url.get_secret_value())
+            return sqlite_url(self.data_dir / "rigid.db")
+        return parse_database_url(self.database_url.get_secret_value())
 
     @property
     def database_address(self) -> str:
-        """Safe to show: the query, like the password, can hold a secret."""
-        url = self.database
-        if url.get_backend_name() == "sqlite":
-            return str(url.database)
-        return url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
+        from app.db.urls import shown_address
+
+        return shown_address(self.database)
 
 
 def read_settings() -> Settings:
@@ -120,16 +149,3 @@ def read_settings() -> Settings:
             {**fault, "loc": [f"RIGID_{fault['loc'][0]}".upper()]} for fault in error.errors()
         ]
         raise InvalidInput("invalid_setting", describe_errors(faults)) from None
-
-
-def _parse_database_url(text: str) -> URL:
-    expected = "expected postgresql://USER:PASSWORD@HOST/DATABASE or sqlite:///FILE"
-    try:
-        url = make_url(text)
-    except (ArgumentError, ValueError):
-        raise ValueError(expected) from None
-    if url.get_backend_name() in ("postgres", "postgresql"):
-        return url.set(drivername="postgresql+psycopg")
-    if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
-        return url
-    raise ValueError(expected)

@@ -1,4 +1,4 @@
-"""The table of API keys. Only a key's hash is stored."""
+"""The tables of API keys and of ended sessions. Only hashes are stored."""
 
 from datetime import datetime
 
@@ -16,3 +16,12 @@ class ApiKeyRow(Base):
     scopes: Mapped[str]  # separated by spaces
     created_at: Mapped[datetime] = mapped_column(default=now)
     revoked_at: Mapped[datetime | None]
+
+
+class EndedSessionRow(Base):
+    """A console session that was signed out of, kept until it would have expired anyway."""
+
+    __tablename__ = "ended_sessions"
+
+    digest: Mapped[str] = mapped_column(primary_key=True)
+    expires_at: Mapped[int]  # seconds since 1970

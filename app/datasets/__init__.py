@@ -1,1 +1,1 @@
-"""Uploaded tables."""
+"""Tables that were uploaded, or registered where they lie."""

@@ -8,7 +8,7 @@ from app.tables.limits import Limits
 from app.tables.profile import profile_table
 from app.tables.reader import parse_table
 from app.tables.schemas import Profile, ReadOptions
-from rigid_engine.encoding.notices import condensed
+from rigid_engine.severity import ranked
 
 # Small enough that a job can score a stored table in bounded memory.
 _GROUP_CELLS = 1_000_000
@@ -31,6 +31,6 @@ def prepare(
         columns=profile.columns,
         options=options,
         reading=table.reading,
-        warnings=condensed(table.warnings + notices),
+        warnings=ranked(table.warnings + notices),
     )
     return summary, profile

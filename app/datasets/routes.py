@@ -5,9 +5,9 @@ from typing import Annotated
 from fastapi import Path, Query, Request
 
 from app.datasets import service
-from app.datasets.schemas import Dataset, UploadQuery
+from app.datasets.schemas import Dataset, DatasetQuery, UploadQuery
 from app.datasets.uploads import FILE_CONTENT, receive_upload, run_upload
-from app.db.resources import Page, PageQuery
+from app.db.pages import Page
 from app.errors import InvalidInput
 from app.http.routing import ContextDep, IdempotencyKey, api_router
 from app.tables.schemas import Profile
@@ -43,8 +43,8 @@ async def upload_dataset(
 
 
 @router.get("")
-def list_datasets(context: ContextDep, query: Annotated[PageQuery, Query()]) -> Page[Dataset]:
-    """List the datasets, newest first."""
+def list_datasets(context: ContextDep, query: Annotated[DatasetQuery, Query()]) -> Page[Dataset]:
+    """List the datasets."""
     return service.list_datasets(context, query)
 
 

@@ -1,25 +1,34 @@
 """Create, read and delete datasets."""
 
 import hashlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from sqlalchemy.exc import IntegrityError
 
 from app.context import Context
-from app.datasets.opened import OpenDataset
+from app.datasets.access import describe, open_original, sources_of
+from app.datasets.access import open_dataset as open_dataset
 from app.datasets.orm import DatasetRow, original_key, table_key
 from app.datasets.preparation import prepare
-from app.datasets.schemas import Dataset
+from app.datasets.registration import survey
+from app.datasets.schemas import Dataset, DatasetSummary
 from app.db.idempotency import digest_of, find_earlier
-from app.db.resources import Page, PageQuery, fetch, fetch_page, new_id
+from app.db.listing import fetch_page
+from app.db.pages import Page, PageQuery
+from app.db.resources import fetch, new_id
 from app.errors import Conflict, Problem
 from app.tables.isolation import run_isolated
 from app.tables.schemas import Profile, ReadOptions
 from rigid_engine.names import tidy
 
 _LONGEST_NAME = 200
+_SORT_KEYS = {
+    "name": DatasetRow.label,
+    "n_rows": DatasetRow.n_rows,
+    "size_bytes": DatasetRow.size_bytes,
+}
 
 
 def create_dataset(
@@ -30,16 +39,12 @@ def create_dataset(
     idempotency_key: str | None = None,
 ) -> Dataset:
     """Read the file at `path`, which is left in place, and keep it as a dataset."""
-    name = tidy(filename or "")[:_LONGEST_NAME] or "table"
-    options = options.only_options()
-    digest = ""
+    name, options, digest = _tidy_name(filename), options.only_options(), None
     if idempotency_key is not None:
         with path.open("rb") as file:
-            content = hashlib.file_digest(file, "sha256").digest()
-        digest = digest_of(content, name, options.model_dump_json(exclude_defaults=True))
-        with context.db.read() as session:
-            if earlier := find_earlier(session, DatasetRow, idempotency_key, digest):
-                return _describe(earlier)
+            digest = _digest(hashlib.file_digest(file, "sha256").digest(), name, options)
+        if earlier := _made_earlier(context, idempotency_key, digest):
+            return earlier
 
     limits = context.settings.only_limits()
     with context.scratch.folder() as folder:
@@ -47,14 +52,35 @@ def create_dataset(
         summary, profile = run_isolated(
             limits, prepare, path.absolute(), table, name, options, limits
         )
-        row = DatasetRow(
-            id=new_id(DatasetRow),
-            idempotency_key=idempotency_key,
-            request_digest=digest or None,
-            summary=summary.model_dump(mode="json"),
-            profile=profile.model_dump(mode="json"),
+        row = _new_row(summary, profile, idempotency_key, digest)
+        return _store(context, row, {table_key(row.id): table, original_key(row.id): path})
+
+
+def register_dataset(
+    context: Context,
+    source: str,
+    name: str | None,
+    options: ReadOptions,
+    idempotency_key: str | None = None,
+) -> Dataset:
+    """Make a dataset of the Parquet files at `source`, which stay where they are."""
+    name, options = (
+        _tidy_name(name or source.rstrip("/").rpartition("/")[2]),
+        options.only_options(),
+    )
+    digest = _digest(source, name, options)
+    if earlier := _made_earlier(context, idempotency_key, digest):
+        return earlier
+
+    files = sources_of(context).find(source)
+    limits, timeout = context.settings.only_limits(), context.settings.storage_timeout_seconds
+    with context.scratch.folder() as folder:
+        summary, profile, table = run_isolated(
+            limits, survey, source, files, folder, name, options, limits, timeout
         )
-        return _store(context, row, table, path)
+    row = _new_row(summary, profile, idempotency_key, digest)
+    row.source = table.model_dump(mode="json", exclude={"timeout_seconds"})
+    return _store(context, row, {})
 
 
 def reread_dataset(
@@ -64,94 +90,99 @@ def reread_dataset(
     idempotency_key: str | None = None,
     name: str | None = None,
 ) -> Dataset:
-    """A new dataset from the same file, read with other options."""
-    source = get_dataset(context, dataset_id)
-    with _local_copy(context, dataset_id, original_key(dataset_id)) as path:
-        return create_dataset(context, path, name or source.name, options, idempotency_key)
-
-
-@contextmanager
-def open_dataset(context: Context, dataset_id: str) -> Iterator[OpenDataset]:
-    dataset = get_dataset(context, dataset_id)  # Only a real id may become part of a path.
-    with _local_copy(context, dataset_id, table_key(dataset_id)) as path:
-        yield OpenDataset(dataset, path)
+    """A new dataset from the same file, or from a source as it is now, with other options."""
+    earlier = get_dataset(context, dataset_id)
+    name = name or earlier.name
+    if earlier.source is not None:
+        return register_dataset(context, earlier.source.url, name, options, idempotency_key)
+    with open_original(context, earlier) as path:
+        return create_dataset(context, path, name, options, idempotency_key)
 
 
 @contextmanager
 def open_table(context: Context, dataset_id: str) -> Iterator[Path]:
-    """A local path of the dataset's Parquet file."""
+    """A local path of an uploaded dataset's Parquet file."""
     with open_dataset(context, dataset_id) as opened:
-        yield opened.path
+        yield Path(opened.table.files[0].url)
 
 
 def get_dataset(context: Context, dataset_id: str) -> Dataset:
     with context.db.read() as session:
-        return _describe(fetch(session, DatasetRow, dataset_id))
+        return describe(fetch(session, DatasetRow, dataset_id))
 
 
 def get_profile(context: Context, dataset_id: str) -> Profile:
     with context.db.read() as session:
-        return Profile.model_validate(fetch(session, DatasetRow, dataset_id).profile)
+        row = fetch(session, DatasetRow, dataset_id, DatasetRow.profile)
+        return Profile.model_validate(row.profile)
 
 
 def list_datasets(context: Context, query: PageQuery) -> Page[Dataset]:
     with context.db.read() as session:
-        return fetch_page(session, DatasetRow, query, _describe)
+        return fetch_page(session, DatasetRow, query, describe, sort_keys=_SORT_KEYS)
 
 
 def delete_dataset(context: Context, dataset_id: str) -> None:
-    """The models trained on it keep working."""
-    try:
-        with context.db.write(lock="datasets") as session:
-            session.delete(fetch(session, DatasetRow, dataset_id))
-    except IntegrityError:
-        raise Conflict(
-            "dataset_in_use",
-            f"A queued or running job uses dataset {dataset_id}. Wait for it, or cancel it.",
-        ) from None
-    _discard_files(context, dataset_id)
-
-
-@contextmanager
-def _local_copy(context: Context, dataset_id: str, key: str) -> Iterator[Path]:
-    with ExitStack() as stack:
+    """The models trained on it keep working. Registered files are left alone."""
+    with context.db.despite_full_disk():
         try:
-            path = stack.enter_context(context.storage.local_copy(key))
-        except FileNotFoundError:
-            get_dataset(context, dataset_id)  # Not found, if it was deleted meanwhile.
+            with context.db.write(lock="datasets") as session:
+                session.delete(fetch(session, DatasetRow, dataset_id))
+        except IntegrityError:
             raise Conflict(
-                "dataset_file_missing",
-                f"The file of dataset {dataset_id} is not in storage. Restore it, check that every "
-                "process has the same RIGID_STORAGE_URL, or upload the table again.",
+                "dataset_in_use",
+                f"A queued or running job uses dataset {dataset_id}. Wait for it, or cancel it.",
             ) from None
-        yield path
+        _discard(context, [table_key(dataset_id), original_key(dataset_id)])
 
 
-def _store(context: Context, row: DatasetRow, table: Path, original: Path) -> Dataset:
+def _tidy_name(name: str | None) -> str:
+    return tidy(name or "")[:_LONGEST_NAME] or "table"
+
+
+def _digest(content: str | bytes, name: str, options: ReadOptions) -> str:
+    return digest_of(content, name, options.model_dump_json(exclude_defaults=True))
+
+
+def _made_earlier(context: Context, key: str | None, digest: str) -> Dataset | None:
+    with context.db.read() as session:
+        earlier = find_earlier(session, DatasetRow, key, digest)
+        return None if earlier is None else describe(earlier)
+
+
+def _new_row(
+    summary: DatasetSummary, profile: Profile, key: str | None, digest: str | None
+) -> DatasetRow:
+    return DatasetRow(
+        id=new_id(DatasetRow),
+        idempotency_key=key,
+        request_digest=digest,
+        summary=summary.model_dump(mode="json"),
+        profile=profile.model_dump(mode="json"),
+    )
+
+
+def _store(context: Context, row: DatasetRow, files: Mapping[str, Path]) -> Dataset:
     """The files go first, so a row is never seen without them."""
-    dataset_id, may_be_committed = row.id, False
+    may_be_committed = False
     try:
-        context.storage.put(table_key(dataset_id), table)
-        context.storage.put(original_key(dataset_id), original)
+        for key, path in files.items():
+            context.storage.put(key, path)
         with context.db.write(lock="datasets") as session:
-            key, digest = row.idempotency_key, row.request_digest or ""
-            if earlier := find_earlier(session, DatasetRow, key, digest):
-                return _describe(earlier)
+            digest = row.request_digest or ""
+            if earlier := find_earlier(session, DatasetRow, row.idempotency_key, digest):
+                return describe(earlier)
             session.add(row)
             session.flush()
             # If the commit's reply is lost, the row may exist. The sweeper decides then.
             may_be_committed = True
-        return _describe(row)
+        return describe(row)
     finally:
         if not may_be_committed:
-            _discard_files(context, dataset_id)
+            _discard(context, list(files))
 
 
-def _discard_files(context: Context, dataset_id: str) -> None:
-    for key in (table_key(dataset_id), original_key(dataset_id)):
+def _discard(context: Context, keys: list[str]) -> None:
+    for key in keys:
         with suppress(OSError, Problem):  # The sweeper removes what is left.
             context.storage.delete(key)
-
-
-def _describe(row: DatasetRow) -> Dataset:
-    return Dataset(id=row.id, created_at=row.created_at, **row.summary)

@@ -1,32 +1,31 @@
 """Sessions that behave alike on SQLite and PostgreSQL."""
 
+import os
 import sqlite3
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
 
 from sqlalchemy import URL, Engine, create_engine, event, func, select, text
 from sqlalchemy.orm import Session
 
-if TYPE_CHECKING:
-    import psycopg
+from app.db.reserve import spending_reserve
 
-_SQLITE_BUSY_SECONDS = 30
-# Without these, a connection to a host that has vanished hangs for a quarter of an hour.
-_POSTGRES_TIMEOUTS = {
-    "connect_timeout": "5",
-    "keepalives_idle": "10",
-    "keepalives_interval": "5",
-    "keepalives_count": "3",
-    "tcp_user_timeout": "30000",
-}
+DEFAULT_TIMEOUT_SECONDS = 30
 
 
 class Database:
-    def __init__(self, url: URL) -> None:
+    def __init__(self, url: URL, timeout_seconds: float | None = DEFAULT_TIMEOUT_SECONDS) -> None:
+        """The timeout bounds each wait: for a connection, for a lock and for a statement."""
         self.is_sqlite = url.get_backend_name() == "sqlite"
-        self.engine = _sqlite_engine(url) if self.is_sqlite else _postgres_engine(url)
+        self.file = Path(str(url.database)) if self.is_sqlite else None
+        if self.is_sqlite:
+            self.engine = _sqlite_engine(url, timeout_seconds or DEFAULT_TIMEOUT_SECONDS)
+        else:
+            from app.db.postgres import postgres_engine  # Its driver is slow to import.
+
+            self.engine = postgres_engine(url, timeout_seconds)
 
     @contextmanager
     def read(self) -> Iterator[Session]:
@@ -45,38 +44,36 @@ class Database:
                 session.execute(select(func.pg_advisory_xact_lock(key)))
             yield session
 
+    def despite_full_disk(self) -> AbstractContextManager[None]:
+        """For the few writes that must work on a full disk, because they lead to freeing it."""
+        return nullcontext() if self.file is None else spending_reserve(self.file)
+
     def clock(self, session: Session) -> float:
         """Seconds since 1970 by the database's clock, the only one that all hosts share."""
         if self.is_sqlite:
             return float(session.scalar(text("SELECT (julianday('now') - 2440587.5) * 86400")))
         return float(session.scalar(text("SELECT extract(epoch FROM clock_timestamp())")))
 
+    def takes_writes(self, session: Session) -> bool:
+        if self.file is not None:
+            return os.access(self.file, os.W_OK)
+        if session.scalar(text("SHOW transaction_read_only")) == "off":
+            return True
+        session.invalidate()  # A new connection may find it writable, or reach another host.
+        return False
+
     def close(self) -> None:
         self.engine.dispose()
 
 
-def _sqlite_engine(url: URL) -> Engine:
+def _sqlite_engine(url: URL, busy_seconds: float) -> Engine:
     # Parameters are hidden from error messages because they can hold users' values.
     engine = create_engine(
-        url, hide_parameters=True, max_overflow=-1, connect_args={"timeout": _SQLITE_BUSY_SECONDS}
+        url, hide_parameters=True, max_overflow=-1, connect_args={"timeout": busy_seconds}
     )
 
     @event.listens_for(engine, "connect")
     def configure(connection: sqlite3.Connection, _record: object) -> None:
         connection.execute("PRAGMA foreign_keys = ON")
-
-    return engine
-
-
-def _postgres_engine(url: URL) -> Engine:
-    engine = create_engine(
-        url.set(query={**_POSTGRES_TIMEOUTS, **url.query}), hide_parameters=True, pool_pre_ping=True
-    )
-
-    @event.listens_for(engine, "connect")
-    def configure(connection: "psycopg.Connection", _record: object) -> None:
-        # A process that freezes inside a transaction must not keep its locks for ever.
-        connection.execute("SET idle_in_transaction_session_timeout = '60s'")
-        connection.commit()
 
     return engine

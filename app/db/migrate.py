@@ -3,7 +3,7 @@
 import fcntl
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from alembic import command
@@ -28,13 +28,24 @@ def alembic_config() -> Config:
 
 
 def migrate(db: Database) -> None:
-    config = alembic_config()
-    with _sqlite_lock(db) if db.is_sqlite else _postgres_lock(db):
-        with db.write() as session:
-            connection = config.attributes["connection"] = session.connection()
-            _refuse_newer_schema(connection, config)
-            command.upgrade(config, "head")
-        DBOS.migrate(db.engine.url.render_as_string(hide_password=False))
+    if db.is_sqlite:
+        # The service must start on a full disk, or nothing could be deleted.
+        with db.despite_full_disk(), _sqlite_lock(db):
+            _upgrade(db)
+        return
+    with closing(Database(db.engine.url, timeout_seconds=None)) as patient, _postgres_lock(patient):
+        _upgrade(patient)
+
+
+def _upgrade(db: Database) -> None:
+    config, url = alembic_config(), db.engine.url
+    with db.write() as session:
+        connection = config.attributes["connection"] = session.connection()
+        _refuse_newer_schema(connection, config)
+        command.upgrade(config, "head")
+        if not db.is_sqlite:  # The URL may leave the name to libpq, which DBOS does not.
+            url = url.set(database=connection.scalar(text("SELECT current_database()")))
+    DBOS.migrate(url.render_as_string(hide_password=False))
 
 
 def _refuse_newer_schema(connection: Connection, config: Config) -> None:

@@ -1,17 +1,25 @@
 """The declarative base, the columns that resources share, and the installation's own row."""
 
+import unicodedata
 from datetime import UTC, datetime
 from typing import Any, ClassVar
 
 from sqlalchemy import JSON, BigInteger, DateTime, Dialect, MetaData, String, TypeDecorator
 from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
 
-# Users' text is stored only inside JSON: PostgreSQL's text columns cannot hold every character.
+# Users' text is stored as JSON or bytes: PostgreSQL's text columns cannot hold every character.
 Document = dict[str, Any]
 
 
 def now() -> datetime:
     return datetime.now(UTC)
+
+
+def label_of(text: str) -> bytes:
+    """Users' text to search and sort by: without case or accents, and in bytes, which every
+    database holds and orders alike."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(c for c in letters if not unicodedata.combining(c)).encode(errors="replace")
 
 
 class UtcDateTime(TypeDecorator[datetime]):
@@ -55,6 +63,7 @@ class Resource(Base):
     created_at: Mapped[datetime] = mapped_column(default=now)
     idempotency_key: Mapped[str | None] = mapped_column(unique=True)
     request_digest: Mapped[str | None]
+    label: Mapped[bytes | None]  # Each kind derives it from one of its documents.
 
 
 class InstallationRow(Base):

@@ -1,6 +1,7 @@
 """What to tell the user about an exception, in a reply or in a failed job."""
 
 import errno
+import re
 
 from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
@@ -28,7 +29,8 @@ def as_problem(error: BaseException) -> Problem | None:
             "deleting datasets, and try again.",
         )
     if isinstance(error, DATABASE_ERRORS):
-        return database_unavailable()
+        is_read_only = re.search("read-?only", str(getattr(error, "orig", "")))
+        return database_read_only() if is_read_only else database_unavailable()
     return None
 
 
@@ -36,6 +38,15 @@ def database_unavailable() -> Unavailable:
     return Unavailable(
         "database_unavailable",
         "The database is not answering. Try again shortly.",
+        {"Retry-After": "2"},
+    )
+
+
+def database_read_only() -> Unavailable:
+    return Unavailable(
+        "database_unavailable",
+        "The database is read-only, so nothing was saved. If a failover is under way, try again "
+        "shortly. Otherwise point RIGID_DATABASE_URL at one that takes writes.",
         {"Retry-After": "2"},
     )
 

@@ -3,11 +3,12 @@
 from datetime import datetime
 
 from sqlalchemy import Double, ForeignKey
-from sqlalchemy.orm import Mapped, mapped_column
+from sqlalchemy.orm import Mapped, mapped_column, validates
 
-from app.db.orm import Base, Document, Resource
+from app.db.orm import Base, Document, Resource, label_of
 
-FORMAT_VERSION = 1
+# 2 adds the kind `complete`, and fields to the requests. A row of 1 is read with their defaults.
+FORMAT_VERSION = 2
 ACTIVE = ("queued", "running")
 
 
@@ -34,6 +35,11 @@ class JobRow(Resource):
     # Set only while the job is active, so the database itself refuses to delete what is in use.
     held_dataset_id: Mapped[str | None] = mapped_column(ForeignKey("datasets.id"), index=True)
     held_model_id: Mapped[str | None] = mapped_column(ForeignKey("models.id"), index=True)
+
+    @validates("request")
+    def _derive_label(self, _name: str, request: Document) -> Document:
+        self.label = label_of(f"{request.get('name') or ''}\n{request.get('target') or ''}")
+        return request
 
 
 class WorkerRow(Base):

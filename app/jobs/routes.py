@@ -8,7 +8,7 @@ from fastapi import Path, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
-from app.db.resources import Page
+from app.db.pages import Page
 from app.http.routing import ContextDep, IdempotencyKey, ModelRef, api_router
 from app.jobs import service
 from app.jobs.orm import ACTIVE

@@ -5,12 +5,13 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.db.resources import PageQuery
+from app.db.pages import SORT_DESCRIPTION, PageQuery
 from app.models.params import FitParams
 from app.models.refs import Word
 from app.predictions.schemas import DEFAULT_LEVEL, Level, OutputFormat
 from rigid_engine.encoding.notices import Notice
 
+JobKind = Literal["train", "score"]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 _DATASET_ID = "ds_6624f1c2a90b17d3e5f0c4a81"
@@ -59,7 +60,7 @@ class Job(BaseModel):
     """A fit or a scoring that a worker runs."""
 
     id: str = Field(description="Never changes.", examples=["job_6624f1c2a90b17d3e5f0c4a81"])
-    kind: Literal["train", "score"] = Field(description="What it does.")
+    kind: JobKind = Field(description="What it does.")
     status: JobStatus = Field(description="The last three are final.")
     progress: float = Field(description="From 0 to 1.", examples=[0.4])
     stage: str | None = Field(description="What it is doing now.", examples=["storing"])
@@ -79,4 +80,8 @@ class JobQuery(PageQuery):
     status: JobStatus | None = Field(default=None, description="List only jobs in this status.")
     dataset_id: str | None = Field(
         default=None, pattern="^ds_[0-9a-f]+$", description="List only this dataset's jobs."
+    )
+    kind: JobKind | None = Field(default=None, description="List only jobs of this kind.")
+    sort: Literal["created_at", "-created_at", "kind", "-kind", "status", "-status"] = Field(
+        default="-created_at", description=SORT_DESCRIPTION
     )

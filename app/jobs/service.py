@@ -9,7 +9,9 @@ from sqlalchemy.exc import IntegrityError
 from app.context import Context
 from app.datasets.service import get_dataset
 from app.db.idempotency import digest_of, find_earlier
-from app.db.resources import Page, fetch, fetch_page, new_id
+from app.db.listing import fetch_page
+from app.db.pages import Page
+from app.db.resources import fetch, new_id
 from app.errors import Conflict, NotFound, Unavailable
 from app.jobs import state
 from app.jobs.admission import check_queue, check_training
@@ -18,6 +20,8 @@ from app.jobs.schemas import Job, JobQuery, ScoreRequest, TrainRequest
 from app.models.registry import registry_of
 from app.models.service import get_model
 from app.predictions.schemas import OutputFormat
+
+_SORT_KEYS = {"kind": JobRow.kind, "status": JobRow.status}
 
 
 def submit_training(
@@ -81,15 +85,27 @@ def get_job(context: Context, job_id: str) -> Job:
 
 
 def list_jobs(context: Context, query: JobQuery) -> Page[Job]:
-    filters = ((JobRow.status, query.status), (JobRow.dataset_id, query.dataset_id))
+    filters = (
+        (JobRow.status, query.status),
+        (JobRow.dataset_id, query.dataset_id),
+        (JobRow.kind, query.kind),
+    )
     conditions = [column == value for column, value in filters if value is not None]
     with context.db.read() as session:
-        return fetch_page(session, JobRow, query, _describe, *conditions)
+        return fetch_page(
+            session,
+            JobRow,
+            query,
+            _describe,
+            *conditions,
+            sort_keys=_SORT_KEYS,
+            searched=[JobRow.kind],
+        )
 
 
 def cancel_job(context: Context, job_id: str) -> Job:
     """Final at once. The worker stops at its next report, and will store nothing."""
-    with context.db.write() as session:
+    with context.db.despite_full_disk(), context.db.write() as session:
         job = fetch(session, JobRow, job_id, for_update=True)
         if job.status in ACTIVE:
             state.end(job, "cancelled")
@@ -97,14 +113,15 @@ def cancel_job(context: Context, job_id: str) -> Job:
 
 
 def delete_job(context: Context, job_id: str) -> None:
-    with context.db.write() as session:
-        job = fetch(session, JobRow, job_id, for_update=True)
-        if job.status in ACTIVE:
-            raise Conflict("job_active", f"Job {job_id} is {job.status}. Cancel it first.")
-        session.delete(job)
-    if key := job.outcome.get("result_key"):
-        with suppress(Unavailable):  # The sweeper will get to it.
-            context.storage.delete(key)
+    with context.db.despite_full_disk():
+        with context.db.write() as session:
+            job = fetch(session, JobRow, job_id, for_update=True)
+            if job.status in ACTIVE:
+                raise Conflict("job_active", f"Job {job_id} is {job.status}. Cancel it first.")
+            session.delete(job)
+        if key := job.outcome.get("result_key"):
+            with suppress(Unavailable):  # The sweeper will get to it.
+                context.storage.delete(key)
 
 
 def open_result(context: Context, job_id: str) -> tuple[IO[bytes], OutputFormat]:

@@ -1,11 +1,12 @@
 """The tables of models, their per-pattern factors, their names and their aliases."""
 
-from sqlalchemy import ForeignKey, UniqueConstraint
-from sqlalchemy.orm import Mapped, mapped_column, relationship
+from sqlalchemy import Double, ForeignKey, UniqueConstraint
+from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
-from app.db.orm import Base, Document, Resource
+from app.db.orm import Base, Document, Resource, label_of
 
-FORMAT_VERSION = 1
+# 2 adds to the summary and the report. A row of 1 is read with their defaults.
+FORMAT_VERSION = 2
 
 
 class ModelRow(Resource):
@@ -24,10 +25,18 @@ class ModelRow(Resource):
     summary: Mapped[Document]
     report: Mapped[Document | None] = mapped_column(deferred=True)
     export: Mapped[bytes] = mapped_column(deferred=True)  # JSON, compressed by zlib
+    cv_rmse: Mapped[float | None] = mapped_column(Double)
+    cv_r2: Mapped[float | None] = mapped_column(Double)
 
     aliases: Mapped[list["AliasRow"]] = relationship(
         lazy="selectin", order_by="AliasRow.alias", viewonly=True
     )
+
+    @validates("summary")
+    def _derive_sort_keys(self, _name: str, summary: Document) -> Document:
+        self.label = label_of(summary["target"])
+        self.cv_rmse, self.cv_r2 = summary["metrics"]["cv_rmse"], summary["metrics"]["cv_r2"]
+        return summary
 
 
 class PatternRow(Base):

@@ -5,7 +5,7 @@ from typing import Annotated
 from fastapi import Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from app.db.resources import Page
+from app.db.pages import Page
 from app.http.bodies import read_body
 from app.http.routing import ContextDep, IdempotencyKey, ModelRef, api_router
 from app.models import service

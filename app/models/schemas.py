@@ -1,11 +1,11 @@
 """What the model routes take and give."""
 
 from datetime import datetime
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.db.resources import PageQuery
+from app.db.pages import SORT_DESCRIPTION, PageQuery
 from app.models.params import FitParams
 from app.models.refs import Word
 from rigid_engine.encoding.notices import Notice
@@ -106,6 +106,18 @@ class Model(ModelSummary, ModelIdentity):
 
 class ModelQuery(PageQuery):
     name: Word | None = Field(default=None, description="List only the versions of this name.")
+    sort: Literal[
+        "created_at",
+        "-created_at",
+        "name",
+        "-name",
+        "target",
+        "-target",
+        "cv_rmse",
+        "-cv_rmse",
+        "cv_r2",
+        "-cv_r2",
+    ] = Field(default="-created_at", description=SORT_DESCRIPTION)
 
 
 class AliasRequest(BaseModel):

@@ -1,13 +1,16 @@
 """Reading, importing, aliasing and deleting models."""
 
+from typing import Any
+
 from pydantic import TypeAdapter
-from sqlalchemy import delete, func, select
+from sqlalchemy import SQLColumnExpression, delete, func, select
 from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
 from app.context import Context
 from app.db.idempotency import digest_of, find_earlier
-from app.db.resources import Page, fetch_page
+from app.db.listing import fetch_page
+from app.db.pages import Page
 from app.errors import Conflict, NotFound
 from app.http.json_text import parse_json
 from app.models.bundle import Bundle, unpacked_json
@@ -21,6 +24,12 @@ from rigid_engine.prediction.factors import missing_columns
 from rigid_engine.report import FitReport
 
 _REPORT = TypeAdapter(FitReport)
+_SORT_KEYS: dict[str, SQLColumnExpression[Any]] = {
+    "name": func.lower(ModelRow.name),
+    "target": ModelRow.label,
+    "cv_rmse": ModelRow.cv_rmse,
+    "cv_r2": ModelRow.cv_r2,
+}
 
 
 def get_model(context: Context, ref: str) -> Model:
@@ -31,7 +40,15 @@ def get_model(context: Context, ref: str) -> Model:
 def list_models(context: Context, query: ModelQuery) -> Page[Model]:
     conditions = [] if query.name is None else [ModelRow.name == query.name]
     with context.db.read() as session:
-        return fetch_page(session, ModelRow, query, _describe, *conditions)
+        return fetch_page(
+            session,
+            ModelRow,
+            query,
+            _describe,
+            *conditions,
+            sort_keys=_SORT_KEYS,
+            searched=[ModelRow.name],
+        )
 
 
 def get_report(context: Context, ref: str) -> FitReport:
@@ -98,13 +115,13 @@ def set_alias(context: Context, name: str, alias: str, version: int) -> Model:
 
 
 def delete_alias(context: Context, name: str, alias: str) -> None:
-    with changing_catalog(context) as session:
+    with context.db.despite_full_disk(), changing_catalog(context) as session:
         resolve(session, f"{name}@{alias}")
         session.execute(delete(AliasRow).where(AliasRow.name == name, AliasRow.alias == alias))
 
 
 def delete_model(context: Context, ref: str) -> None:
-    with changing_catalog(context) as session:
+    with context.db.despite_full_disk(), changing_catalog(context) as session:
         row = resolve(session, ref)
         _refuse_if_aliased(row)
         _refuse_if_ambiguous(session, row, ref)

@@ -40,7 +40,10 @@ def train(
         layout=plan.encoder.layout,
         progress=lambda progress: report(progress.stage, progress.fraction),
     )
-    warnings = [FitWarning(**notice.model_dump()) for notice in plan.warnings]
+    warnings = [
+        FitWarning(**notice.model_dump(include={"code", "message", "columns"}))
+        for notice in plan.warnings
+    ]
     if fitted.report.n_rows < len(X):  # Patterns count only the rows that the fit used.
         X = X[~np.isnan(y) & ~np.isnan(X).all(axis=1)]
     return Bundle(

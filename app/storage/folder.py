@@ -8,7 +8,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from app.storage.interface import StoredFile
+from app.storage.interface import StoredFile, store_unavailable
+
+# With less, hardly an upload or a model could be kept.
+_LEAST_FREE_BYTES = 2**20
 
 
 class FolderStorage:
@@ -50,6 +53,20 @@ class FolderStorage:
             with suppress(FileNotFoundError):
                 found.append(StoredFile(f"{folder}/{path.name}", path.stat().st_mtime))
         return found
+
+    def locate(self, key: str) -> str:
+        return str(self._root / key)
+
+    def check(self) -> None:
+        nearest = next(folder for folder in (self._root, *self._root.parents) if folder.exists())
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            raise store_unavailable("is a folder that cannot be written to")
+        if is_full(nearest):
+            raise store_unavailable("is on a full disk")
+
+
+def is_full(folder: Path) -> bool:
+    return shutil.disk_usage(folder).free < _LEAST_FREE_BYTES
 
 
 def _flush_to_disk(path: Path) -> None:

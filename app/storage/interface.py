@@ -4,6 +4,10 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import IO, NamedTuple, Protocol
 
+from app.errors import Unavailable
+
+RETRY_SECONDS = 5
+
 
 class StoredFile(NamedTuple):
     key: str
@@ -25,3 +29,18 @@ class Storage(Protocol):
         """Does nothing if the file is absent."""
 
     def files(self, folder: str) -> list[StoredFile]: ...
+
+    def locate(self, key: str) -> str:
+        """The path or URL at which another program, with the same access, finds the file."""
+
+    def check(self) -> None:
+        """Raise `Unavailable` unless the store can be used now."""
+
+
+def store_unavailable(fault: str, setting: str = "RIGID_STORAGE_URL") -> Unavailable:
+    return Unavailable(
+        "storage_unavailable",
+        f"The file store {fault}. Try again; if it lasts, check {setting} and, for S3, that the "
+        "bucket exists and the AWS_* variables.",
+        {"Retry-After": str(RETRY_SECONDS)},
+    )

@@ -11,7 +11,7 @@ import time
 from contextlib import closing, suppress
 from typing import NoReturn
 
-from dbos import DBOS, DBOSPortableJSONSerializer
+from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
 
 from app.context import Context, open_context
 from app.db import queue
@@ -38,18 +38,21 @@ def run_worker(settings: Settings, supervised_as: str | None = None) -> NoReturn
     if supervised_as is not None:
         threading.Thread(target=_stop_with_supervisor, daemon=True).start()
     with open_context(settings) as context, closing(ForkServer(preload)) as forks:
-        forks.start()  # On a fresh install, this compiles the kernels.
         for signal_number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(signal_number, lambda *_: stopping.set())
         heartbeats.beat(context.db, worker_id)
-        _launch_dbos(context, worker_id, Runner(context, forks, stopping), running)
-        logger.info("worker ready", extra={"worker_id": worker_id})
+        runner = Runner(context, forks, stopping)
+        _launch_dbos(context, worker_id, runner, running)
         beat_seconds = min(settings.worker_timeout_seconds / 10, 2)
         with (
             repeating(lambda: heartbeats.beat(context.db, worker_id), beat_seconds, "heartbeat"),
             repeating(Recovery(context, worker_id, running), beat_seconds, "recovery"),
             repeating(lambda: sweep(context), min(settings.orphan_age_seconds, 300), "sweep"),
         ):
+            # Jobs are taken meanwhile, so that on a fresh install they can say why they wait.
+            with suppress(Stopping):
+                forks.start(lambda _: runner.check_not_stopping())
+                logger.info("worker ready", extra={"worker_id": worker_id})
             while not stopping.wait(0.2):
                 pass
             deadline = time.monotonic() + _STOP_SECONDS
@@ -92,18 +95,20 @@ def _launch_dbos(context: Context, worker_id: str, runner: Runner, running: set[
         finally:
             running.discard(job_id)
 
-    DBOS(
-        config={
-            "name": queue.APPLICATION,
-            "application_version": queue.APPLICATION_VERSION,
-            "executor_id": worker_id,
-            "system_database_url": context.db.engine.url.render_as_string(hide_password=False),
-            "sys_db_pool_size": 4,
-            "serializer": DBOSPortableJSONSerializer(),
-            "run_migrations": False,
-            "log_level": "WARNING",
-        }
-    )
+    config: DBOSConfig = {
+        "name": queue.APPLICATION,
+        "application_version": queue.APPLICATION_VERSION,
+        "executor_id": worker_id,
+        "serializer": DBOSPortableJSONSerializer(),
+        "run_migrations": False,
+        "log_level": "WARNING",
+    }
+    if context.db.is_sqlite:  # DBOS begins SQLite's transactions in a way of its own.
+        config["system_database_url"] = context.db.engine.url.render_as_string()
+        config["sys_db_pool_size"] = 4
+    else:  # So that its calls have our deadlines.
+        config["system_database_engine"] = context.db.engine
+    DBOS(config=config)
     DBOS.launch()
     DBOS.register_queue(queue.QUEUE, worker_concurrency=1, polling_interval_sec=_POLL_SECONDS)
 

@@ -59,10 +59,13 @@ class Runner:
         self._context = context
         self._stopping = stopping
 
-    def compute(self, job_id: str) -> Computed | None:
-        """None if the job has ended: there is then nothing to store."""
+    def check_not_stopping(self) -> None:
         if self._stopping.is_set():
             raise Stopping
+
+    def compute(self, job_id: str) -> Computed | None:
+        """None if the job has ended: there is then nothing to store."""
+        self.check_not_stopping()
         job = self._patiently(lambda: state.begin(self._context.db, job_id))
         if job is None:
             return None
@@ -93,8 +96,7 @@ class Runner:
         context = self._context
 
         def report(stage: str, fraction: float) -> None:
-            if self._stopping.is_set():
-                raise Stopping
+            self.check_not_stopping()
             with suppress(*DATABASE_ERRORS):  # The work goes on while the database restarts.
                 if not attempt.report(stage, _COMPUTED * fraction):
                     raise _Superseded
@@ -111,7 +113,7 @@ class Runner:
         context, settings = self._context, self._context.settings
         if job.kind == "train":
             return Training(
-                table.path,
+                Path(table.table.files[0].url),
                 destination,
                 table.dataset,
                 TrainRequest.model_validate(job.request),
@@ -182,6 +184,5 @@ class Runner:
         while True:
             with suppress(*DATABASE_ERRORS):
                 return action()
-            if self._stopping.is_set():
-                raise Stopping
+            self.check_not_stopping()
             time.sleep(_RECONNECT_SECONDS)

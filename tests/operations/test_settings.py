@@ -15,7 +15,7 @@ def as_documented(name, field):
     default = field.default
     if field.default_factory is not None:
         return "half the memory"
-    if default in (None, ()):
+    if default in (None, (), ""):
         return "unset"
     if name.endswith("_bytes"):
         return f"{default / 2**30:g} GiB" if default >= 2**30 else f"{default / 2**20:g} MiB"
@@ -34,7 +34,13 @@ def test_the_manual_has_every_setting_with_its_default():
         ("RIGID_DATABASE_URL", "mysql://me:hunter2@host/rigid"),
         ("RIGID_DATABASE_URL", "postgresql://me:hunter2@host:port/rigid"),
         ("RIGID_API_KEY", "hunter2 with spaces"),
+        ("RIGID_DATABASE_URL", "postgresql://me:hunter2@one:port,two/rigid"),
         ("RIGID_API_KEY", " "),
+        ("RIGID_SOURCE_URLS", "/data,hunter2"),
+        ("RIGID_SOURCE_URLS", "/data/../hunter2"),
+        ("RIGID_SOURCE_URLS", "https://hunter2.example/"),
+        ("RIGID_DASK_ADDRESS", "hunter2"),
+        ("RIGID_ROOT_PATH", "https://hunter2.example/"),
         ("RIGID_ALLOWED_HOSTS", "https://hunter2.example"),
         ("RIGID_ALLOWED_HOSTS", "*"),
         ("RIGID_MAX_ROWS", "hunter2"),

@@ -1,8 +1,23 @@
 """The database crashes; the disk fills."""
 
+import shutil
 from contextlib import suppress
 
-from tests.support.calls import finished, linear_csv, ok, refusal, submit, train, upload
+import pytest
+from fastapi.testclient import TestClient
+
+from app.main import create_app
+from app.settings import Settings
+from tests.support.calls import (
+    finished,
+    linear_csv,
+    ok,
+    refusal,
+    submit,
+    train,
+    train_in_process,
+    upload,
+)
 from tests.support.databases import needs_postgres
 from tests.support.deployment import Deployment, eventually
 from tests.support.fits import assert_one_whole_model, fitting_child, has_ended, submit_slow
@@ -13,8 +28,12 @@ def predict(http):
     return ok(http.post("/v1/models/kept/predict", json={"rows": [{"x0": 1}]}))
 
 
+def serving(folder):
+    return TestClient(create_app(Settings(data_dir=folder)), base_url="http://127.0.0.1")
+
+
 def fill(disk):
-    with suppress(OSError), (disk / "filler").open("wb", buffering=0) as filler:
+    with suppress(OSError), (disk / "filler").open("ab", buffering=0) as filler:
         while filler.write(bytes(2**16)):
             pass
     return disk / "filler"
@@ -69,3 +88,37 @@ def test_a_full_disk_is_named_and_all_works_again_once_there_is_room(deployment)
         assert_one_whole_model(http, submit(http, upload(http)))
         assert list((disk / "scratch").iterdir()) == []
         server.kill_all()
+
+
+@pytest.mark.one_backend
+def test_on_a_full_disk_it_starts_is_not_ready_and_deletes(tmp_path):
+    with small_disk(tmp_path / "data", megabytes=16) as disk:
+        with serving(disk) as api:
+            model_id = train_in_process(api, name="m")["id"]
+            ok(api.put("/v1/models/m/aliases/live", json={"version": 1}))
+            dataset_id = upload(api, linear_csv(40_000))
+            job_id = submit(api, dataset_id)
+        fill(disk)
+        with serving(disk) as api:
+            refusal(api.get("/ready"), 503, "disk_full")
+            refusal(api.post("/v1/datasets", content=linear_csv(20_000)), 507, "disk_full")
+            for method, path in (
+                ("POST", f"jobs/{job_id}/cancel"),
+                ("DELETE", f"jobs/{job_id}"),
+                ("DELETE", "models/m/aliases/live"),
+                ("DELETE", f"models/{model_id}"),
+                ("DELETE", f"datasets/{dataset_id}"),
+            ):
+                fill(disk)
+                assert api.request(method, f"/v1/{path}").is_success
+            ok(api.get("/ready"))
+            upload(api)
+
+
+@pytest.mark.one_backend
+def test_a_worker_outlives_its_temporary_folder(api, tmp_path):
+    (temporary := tmp_path / "tmp").mkdir()
+    with Deployment(tmp_path, environment={"TMPDIR": str(temporary)}) as deployment:
+        deployment.worker()
+        shutil.rmtree(temporary)
+        assert_one_whole_model(api, submit(api, upload(api)))

@@ -2,9 +2,12 @@
 
 import os
 import shutil
+import socket
+import socketserver
 import subprocess
 import tempfile
-from contextlib import closing, contextmanager
+import threading
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import pytest
@@ -63,28 +66,72 @@ class PrivatePostgres:
             pytest.skip("PostgreSQL's pg_ctl is not installed")
         self._pg_ctl = found[0]
         self._user = "postgres" if os.geteuid() == 0 else None  # It refuses to run as root.
-        self._port = free_port()
-        self.url = f"postgresql://rigid@127.0.0.1:{self._port}/postgres"
+        self.port = free_port()
+        self.url = f"postgresql://rigid@127.0.0.1:{self.port}/postgres"
 
     def __enter__(self):
-        self._folder = tempfile.mkdtemp()
+        self.folder = tempfile.mkdtemp()
         if self._user:
-            shutil.chown(self._folder, self._user)
+            shutil.chown(self.folder, self._user)
         self._control("init", "-o", "--username=rigid --auth=trust --no-sync --encoding=UTF8")
         self.start()
         return self
 
     def __exit__(self, *exception):
         self._control("stop", "--mode=immediate", check=False)
-        shutil.rmtree(self._folder)
+        shutil.rmtree(self.folder)
 
     def start(self):
-        options = f"-h 127.0.0.1 -p {self._port} -k {self._folder} -c fsync=off"
-        self._control("start", "--log", f"{self._folder}/log", "-o", options)
+        options = f"-h 127.0.0.1 -p {self.port} -k {self.folder} -c fsync=off"
+        self._control("start", "--log", f"{self.folder}/log", "-o", options)
 
     def crash(self):
         self._control("stop", "--mode=immediate")
 
     def _control(self, *arguments, check=True):
-        command = [self._pg_ctl, "--silent", "--pgdata", f"{self._folder}/data", *arguments]
-        subprocess.run(command, user=self._user, cwd=self._folder, check=check)
+        command = [self._pg_ctl, "--silent", "--pgdata", f"{self.folder}/data", *arguments]
+        subprocess.run(command, user=self._user, cwd=self.folder, check=check)
+
+
+class Relay(socketserver.ThreadingTCPServer):
+    """Passes bytes to a port on loopback, until it is frozen: it then accepts, and says nothing."""
+
+    daemon_threads = True
+
+    def __init__(self, port):
+        super().__init__(("127.0.0.1", 0), _Relayed)
+        self.port, self.upstream_port = self.server_address[1], port
+        self._flowing = threading.Event()
+        self._flowing.set()
+
+    def __enter__(self):
+        threading.Thread(target=self.serve_forever, args=(0.01,)).start()
+        return self
+
+    def __exit__(self, *exception):
+        self.shutdown()
+        self.server_close()
+
+    @contextmanager
+    def frozen(self):
+        self._flowing.clear()
+        try:
+            yield
+        finally:
+            self._flowing.set()
+
+    def pipe(self, source, destination):
+        with suppress(OSError):
+            while (data := source.recv(2**16)) and self._flowing.wait():
+                destination.sendall(data)
+        with suppress(OSError):
+            destination.shutdown(socket.SHUT_RDWR)
+
+
+class _Relayed(socketserver.BaseRequestHandler):
+    def handle(self):
+        with socket.create_connection(("127.0.0.1", self.server.upstream_port)) as upstream:
+            back = threading.Thread(target=self.server.pipe, args=(upstream, self.request))
+            back.start()
+            self.server.pipe(self.request, upstream)
+            back.join()
