@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from rigid_engine.arrays import FloatArray
+from rigid_engine.arrays import FloatArray, IntArray
+from rigid_engine.fields import Fields
 
 # An extreme that this share of the rows attain is a ceiling or a floor, such as a top score.
 _PILE_SHARE = 0.05
 _PILE_ROWS = 10
+_CHUNK_CELLS = 2**16
 
 
 def natural_limits(y: FloatArray) -> tuple[float, float]:
@@ -47,7 +49,41 @@ class Bounds:
     enforced: bool
 
     @classmethod
-    def of(cls, X: FloatArray, y: FloatArray, enforced: bool) -> Self:
-        """From terms (n, p) and target (n,). A term with no value is filled with 0."""
-        lowest, highest = (np.nan_to_num(end.reduce(X, axis=0)) for end in (np.fmin, np.fmax))
-        return cls(*natural_limits(y), lowest, highest, enforced)
+    def of(cls, X: FloatArray, y: FloatArray, rows: IntArray, enforced: bool) -> Self:
+        """From some rows of terms (n, p) and target (n,). A term with no value is filled with 0."""
+        ends = np.full((2, X.shape[1]), np.nan)
+        for chunk in np.array_split(rows, len(rows) * X.shape[1] // _CHUNK_CELLS + 1):
+            values = np.asfortranarray(X[chunk])
+            ends[0] = np.fmin(ends[0], np.fmin.reduce(values, initial=np.nan))
+            ends[1] = np.fmax(ends[1], np.fmax.reduce(values, initial=np.nan))
+        lowest, highest = np.nan_to_num(ends)
+        return cls(*natural_limits(y[rows]), lowest, highest, enforced)
+
+    @property
+    def finite_limits(self) -> tuple[float | None, float | None]:
+        """The target's limits as JSON carries them."""
+        lower, upper = (end if math.isfinite(end) else None for end in (self.lower, self.upper))
+        return lower, upper
+
+    def clip(self, values: FloatArray) -> FloatArray:
+        """Predictions as a model with these bounds gives them."""
+        return values.clip(self.lower, self.upper) if self.enforced else values
+
+    def to_export(self) -> dict[str, Any]:
+        lower, upper = self.finite_limits
+        return {
+            "lower": lower,
+            "upper": upper,
+            "lowest": self.lowest.tolist(),
+            "highest": self.highest.tolist(),
+            "enforced": self.enforced,
+        }
+
+    @classmethod
+    def from_export(cls, fields: Fields, n_terms: int) -> Self:
+        lower = fields.number("lower") if fields.has("lower") else -math.inf
+        upper = fields.number("upper") if fields.has("upper") else math.inf
+        lowest, highest = fields.array("lowest", n_terms), fields.array("highest", n_terms)
+        fields.require("upper", lower < upper, "must be above lower")
+        fields.require("highest", bool((lowest <= highest).all()), "must not be below lowest")
+        return cls(lower, upper, lowest, highest, fields.flag("enforced"))

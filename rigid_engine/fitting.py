@@ -7,21 +7,26 @@ from numpy.typing import ArrayLike
 
 from rigid_engine import linear
 from rigid_engine.arrays import FloatArray
+from rigid_engine.bounds import Bounds
+from rigid_engine.completion.inference import infer
 from rigid_engine.intervals import calibrate
 from rigid_engine.layout import Layout
+from rigid_engine.linear import LinearFit
 from rigid_engine.mixture import fit_mixture
 from rigid_engine.model import Model
 from rigid_engine.preparation.training import prepare
 from rigid_engine.progress import Progress, Tracker
-from rigid_engine.report import FitReport
+from rigid_engine.report import FitReport, TargetBounds
 from rigid_engine.rows import Rows
 from rigid_engine.settings import FitSettings
+from rigid_engine.splits import Splits
 from rigid_engine.threads import single_threaded_blas
 from rigid_engine.validation.errors import summarise_errors
+from rigid_engine.validation.held_out import HeldOut
 from rigid_engine.validation.policy import affordable
 from rigid_engine.validation.schemes import GivenSplits, plan_splits
 
-__all__ = ["Fit", "Progress", "fit", "fit_rows"]
+__all__ = ["Fit", "Progress", "finish_fit", "fit", "fit_rows", "stages"]
 
 _DEFAULTS = FitSettings()
 
@@ -45,13 +50,14 @@ def fit(
     groups: ArrayLike | None = None,
     order: ArrayLike | None = None,
     splits: GivenSplits | None = None,
+    codes: FloatArray | None = None,
 ) -> Fit:
     """Fit a model to terms X (n, p) and target y (n,), in which NaN is a gap.
 
     `weights`, `groups` and `order` are those of `Rows.of`, and the rest are those of `fit_rows`.
     """
     rows = Rows.of(X, y, weights, groups, order)
-    return fit_rows(rows, settings, layout=layout, splits=splits, progress=progress)
+    return fit_rows(rows, settings, layout=layout, splits=splits, codes=codes, progress=progress)
 
 
 def fit_rows(
@@ -60,15 +66,17 @@ def fit_rows(
     *,
     layout: Layout | None = None,
     splits: GivenSplits | None = None,
+    codes: FloatArray | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Fit:
     """Fit a model to the rows. Unusable data raises `EngineError`.
 
     `layout` names the terms and says which are levels of one column. `splits` are pairs of
-    training and test rows, used in place of the fit's own. `progress` is called on this thread,
+    training and test rows, used in place of the fit's own. The encoder's `codes` (n, c) let a model
+    beyond the linear tell apart the levels that share a term. `progress` is called on this thread,
     and may raise to abort the fit.
     """
-    tracker, seed = Tracker(progress, _stages(settings)), settings.random_state
+    tracker = Tracker(progress, stages(settings))
     with single_threaded_blas():
         tracker.stage("preparing")
         data = prepare(rows, layout)
@@ -76,25 +84,47 @@ def fit_rows(
         single = linear.fit_linear(
             data, planned and affordable(planned, data, settings), settings, tracker
         )
-        model, held_out, report = single.model, single.held_out, single.report
+        return finish_fit(data, planned, single, settings, tracker, codes)
 
-        if settings.components != 1:
-            mixing = tracker.stage("fitting the mixture")
-            model, held_out = fit_mixture(data, model, held_out, settings, mixing)
-        if held_out:
-            tracker.stage("calibrating")
-            model = calibrate(model, held_out.folds, rows.X, rows.y, seed)
-            errors = summarise_errors(data, held_out, single.curve, seed)
-            report = replace(report, validation=errors)
-        if settings.bootstrap:
-            drawing = tracker.stage("bootstrapping")
-            intervals = linear.bootstrap_linear(data, single, settings, drawing)
-            report = replace(report, bootstrap=intervals)
+
+def finish_fit(
+    data: TrainingData,
+    planned: Splits | None,
+    single: LinearFit,
+    settings: FitSettings,
+    tracker: Tracker,
+    codes: FloatArray | None = None,
+) -> Fit:
+    """All that follows the linear fit. `data` may be a sample of the rows that `single` saw."""
+    rows, seed = data.source, settings.random_state
+    model, held_out, report = single.model, single.held_out, single.report
+    if settings.components != 1:
+        mixing = tracker.stage("fitting the mixture")
+        model, held_out = fit_mixture(data, model, held_out, settings, mixing)
+
+    bounds = Bounds.of(rows.X, rows.y, data.rows, settings.is_bounded)
+    model = replace(model, bounds=bounds)
+    if held_out:
+        tracker.stage("calibrating")
+        held_out = _within(bounds, held_out)
+        model = calibrate(model, held_out.folds, rows.X, rows.y, seed)
+        report = replace(report, validation=summarise_errors(data, held_out, single.curve, seed))
+    if settings.bootstrap:
+        drawing = tracker.stage("bootstrapping")
+        report = replace(report, bootstrap=linear.bootstrap_linear(data, single, settings, drawing))
+    if settings.inference:
+        report = _with_inference(report, data, tracker.stage("inferring"))
+    report = replace(
+        report,
+        kind=model.kind,
+        components=len(model.components),
+        bounds=TargetBounds(*bounds.finite_limits, bounds.enforced),
+    )
     tracker.stage("done")
-    return Fit(model, replace(report, components=len(model.components)))
+    return Fit(model, report)
 
 
-def _stages(settings: FitSettings) -> dict[str, float]:
+def stages(settings: FitSettings) -> dict[str, float]:
     """The stages in order, each with its rough share of the time."""
     return {
         "preparing": 1,
@@ -102,5 +132,20 @@ def _stages(settings: FitSettings) -> dict[str, float]:
         "fitting the mixture": 80 * (settings.components != 1),
         "calibrating": settings.cv > 0,
         "bootstrapping": 5 * settings.bootstrap,
+        "inferring": 20 * settings.inference,
         "done": 0,
     }
+
+
+def _within(bounds: Bounds, held_out: HeldOut) -> HeldOut:
+    """The folds as they would predict with these bounds."""
+    models = [replace(model, bounds=bounds) for model in held_out.models]
+    return replace(held_out, models=models, predictions=bounds.clip(held_out.predictions))
+
+
+def _with_inference(
+    report: FitReport, data: TrainingData, progress: Callable[[float], None]
+) -> FitReport:
+    rows = data.source
+    found = infer(rows.X, rows.y, data.layout, rows.weights, rows.groups, rows.order, progress)
+    return replace(report, inference=found.estimates, warnings=[*report.warnings, *found.warnings])

@@ -1,16 +1,22 @@
 """A fitted model: a weighted set of linear models, each with its own feature moments.
 
-Plain RIGID is the case of one component. Everything here is in the user's units.
+Plain RIGID is the case of one component. A model beyond the linear adds an `Ensemble`, and keeps
+the components for its fills. Everything here is in the user's units.
 """
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from rigid_engine.arrays import FloatArray, IntArray
+from rigid_engine.bounds import Bounds
 from rigid_engine.calibration import Calibration
 from rigid_engine.layout import Layout
+from rigid_engine.nonlinear.forest import Forest
+from rigid_engine.nonlinear.lookups import Lookup
+from rigid_engine.report import Kind
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +47,69 @@ class Component:
         return self.intercept + float(self.coefficients @ self.mean)
 
 
+@dataclass(frozen=True)
+class Logarithm:
+    """The target is gain · exp(min(t, ceiling)) − shift, for the t that was fitted."""
+
+    shift: float
+    gain: float
+    ceiling: float
+
+
+@dataclass(frozen=True, eq=False)
+class Additive:
+    """RIGID on terms that are each a learned function of one column.
+
+    Attributes:
+        lookups: the terms, in order of column.
+        linear: the single linear model over them.
+        gap_rates: (c,) each column's share of gaps in training.
+        logarithm: if `linear` was fitted to the logarithm of the target.
+    """
+
+    lookups: tuple[Lookup, ...]
+    linear: "Model"
+    gap_rates: FloatArray
+    logarithm: Logarithm | None = None
+
+
+# The members of an ensemble, in the order of its weights.
+COMPONENTS, ADDITIVE, FIRST_BOOSTER = range(3)
+
+Aim = Literal["residual", "target", "logarithm"]
+
+
+@dataclass(frozen=True, eq=False)
+class Booster:
+    """Trees whose sum s gives start + unit · s, plus the additive model's value for "residual".
+
+    For "logarithm" they give unit · exp(min(s, start)).
+    """
+
+    forest: Forest
+    aim: Aim
+    start: float
+    unit: float
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """A weighted average of a model's components, an additive model, and boosters on top of it.
+
+    Attributes:
+        weights: (2, 2 + boosters) of those members in turn. The second row is for rows with
+            failing inputs: gaps in columns that had none in training.
+        gap_costs: (c,) the variance that a gap in each column adds to the trees' error.
+        parts_pools: whether the levels that share a term are told apart, by their codes.
+    """
+
+    additive: Additive
+    boosters: tuple[Booster, ...]
+    weights: FloatArray
+    gap_costs: FloatArray
+    parts_pools: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """All that a prediction needs.
@@ -50,6 +119,9 @@ class Model:
         scale: (p,) each term's standard deviation in training. 0 marks a term that was constant
             or empty: it has no weight, says nothing of other terms, and is filled with its mean.
         target_scale: the target's standard deviation in training.
+        bounds: None in a model from release 0.1.0.
+        ensemble: what makes it additive or boosted. The other attributes, `coefficients` among
+            them, then describe the linear model or mixture that it contains.
     """
 
     layout: Layout
@@ -57,6 +129,15 @@ class Model:
     scale: FloatArray
     target_scale: float
     calibration: Calibration = field(default_factory=Calibration)
+    bounds: Bounds | None = None
+    ensemble: Ensemble | None = None
+
+    @property
+    def kind(self) -> Kind:
+        """The richest of its parts."""
+        if self.ensemble:
+            return "boosted" if self.ensemble.boosters else "additive"
+        return "linear" if len(self.components) == 1 else "mixture"
 
     @cached_property
     def mean(self) -> FloatArray:
@@ -74,7 +155,7 @@ class Model:
 
     @cached_property
     def baseline(self) -> float:
-        """The prediction for an empty row."""
+        """What the components predict for an empty row."""
         return sum(c.weight * c.target_mean for c in self.components)
 
     @cached_property

@@ -3,6 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
+from rigid_engine.estimates import Estimate
+from rigid_engine.severity import DESCRIPTION, Severity, severity_of
+from rigid_engine.splits import Scheme
+
+Kind = Literal["linear", "mixture", "additive", "boosted"]
+CandidateName = Literal["linear", "mixture", "additive", "boosted", "blend"]
 SolverStatus = Literal["converged", "max_iterations"]
 
 
@@ -18,6 +24,10 @@ class FitWarning:
     code: str = field(metadata=_about("A stable name for the kind."))
     message: str = field(metadata=_about("What was found, and what to do."))
     columns: list[str] = field(default_factory=list, metadata=_about("The columns concerned."))
+    severity: Severity = field(default="medium", metadata=_about(DESCRIPTION))
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "severity", severity_of(self.code))
 
 
 @dataclass(frozen=True)
@@ -52,7 +62,9 @@ class CurvePoint:
 class Baseline:
     """A simple method's errors on the same folds; null where it cannot be fitted."""
 
-    name: Literal["mean_fill_ridge", "complete_case"] = field(metadata=_about("The method."))
+    name: Literal["mean_fill_ridge", "complete_case", "plain_boosting"] = field(
+        metadata=_about("The method.")
+    )
     rmse: float | None = field(metadata=_about("The root mean squared error."))
     mae: float | None = field(metadata=_about("The mean absolute error."))
     r2: float | None = field(metadata=_about("The share of the variance explained."))
@@ -87,6 +99,53 @@ class Validation:
     baselines: list[Baseline] = field(metadata=_about("Simple methods, on the same folds."))
     by_gaps: list[GapError] = field(metadata=_about("The error by a row's number of gaps."))
     sample: list[Pair] = field(metadata=_about("Some held-out rows' predictions."))
+    scheme: Scheme = field(default="random", metadata=_about("How the folds were drawn."))
+    fingerprint: str | None = field(
+        default=None,
+        metadata=_about("Equal for two models that were scored on the same rows, in the same way."),
+    )
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One kind of model that was tried, with its errors on the same folds as the others."""
+
+    name: CandidateName = field(metadata=_about("The kind, or the blend of all kinds."))
+    rmse: float = field(metadata=_about("The root mean squared error."))
+    mae: float = field(metadata=_about("The mean absolute error."))
+    r2: float = field(metadata=_about("The share of the variance explained."))
+    chosen: bool = field(metadata=_about("Whether it is the model."))
+    weight: float = field(metadata=_about("Its share in the model, from 0 to 1."))
+
+
+@dataclass(frozen=True)
+class Importance:
+    """How much one column moves the predictions for the training rows."""
+
+    column: str = field(metadata=_about("The column."))
+    effect: float = field(metadata=_about("Its mean absolute contribution, in the target's units."))
+    share: float = field(metadata=_about("Its share of all the columns' effects."))
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A column's mean contribution to the predictions for the training rows, by its value."""
+
+    column: str = field(metadata=_about("The column."))
+    x: list[float] = field(metadata=_about("Values of a number, ascending; none for a category."))
+    levels: list[str] = field(metadata=_about("A category's commonest levels; none for a number."))
+    effect: list[float] = field(metadata=_about("The contribution at each, in the target's units."))
+    is_datetime: bool = field(metadata=_about("Whether `x` holds seconds since 1970."))
+    gap_effect: float | None = field(metadata=_about("The contribution where it is missing."))
+
+
+@dataclass(frozen=True)
+class TargetBounds:
+    """The target's natural limits."""
+
+    lower: float | None = field(metadata=_about("The least possible value; null if none."))
+    upper: float | None = field(metadata=_about("The greatest possible value; null if none."))
+    enforced: bool = field(metadata=_about("Whether predictions and fills are held in bounds."))
 
 
 @dataclass(frozen=True)
@@ -129,3 +188,25 @@ class FitReport:
         metadata=_about("The coefficients' intervals, if asked for.")
     )
     warnings: list[FitWarning] = field(metadata=_about("What to know before using the fit."))
+    kind: Kind = field(default="linear", metadata=_about("The kind of model that was chosen."))
+    candidates: list[Candidate] = field(
+        default_factory=list, metadata=_about("The kinds tried; none for `model=linear`.")
+    )
+    importance: list[Importance] = field(
+        default_factory=list, metadata=_about("Of each column, the largest first.")
+    )
+    curves: list[Curve] = field(
+        default_factory=list, metadata=_about("Of each column, in order of importance.")
+    )
+    bounds: TargetBounds | None = field(default=None, metadata=_about("The target's limits."))
+    weighted: bool = field(default=False, metadata=_about("Whether the rows had weights."))
+    sample_rows: int | None = field(
+        default=None,
+        metadata=_about(
+            "Rows that a distributed fit brought back for intervals, checks and models beyond "
+            "the linear."
+        ),
+    )
+    inference: list[Estimate] | None = field(
+        default=None, metadata=_about("Unshrunken estimates with standard errors, if asked for.")
+    )

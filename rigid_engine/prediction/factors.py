@@ -104,6 +104,12 @@ class FactorStore:
         self._remember(mask, factors)
         return factors
 
+    def forget(self) -> None:
+        """Empty the cache."""
+        with self._lock:
+            self._cache.clear()
+            self._cached_bytes = 0
+
     def _remember(self, mask: bytes, factors: FloatArray) -> None:
         size = _entry_bytes(mask, len(factors))
         with self._lock:

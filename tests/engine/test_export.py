@@ -59,7 +59,7 @@ def test_a_model_predicts_exactly_the_same_after_a_trip_through_json(shape):
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        (["format_version"], 2, "format_version 2"),
+        (["format_version"], 3, "format_version 3"),
         (["terms", 0], "other", "terms must follow"),
         (["columns", 2, "name"], "size", "distinct names"),
         (["mean"], [1.0], "mean must hold 4 finite numbers"),

@@ -1,0 +1,120 @@
+"""What each member of an ensemble makes of a block of rows."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rigid_engine.arrays import FloatArray, IntArray
+from rigid_engine.compiled import kernel
+from rigid_engine.model import Additive, Booster
+from rigid_engine.nonlinear.lookups import Lookups, gap_flags
+from rigid_engine.prediction.conditioner import Conditioner
+from rigid_engine.prediction.inference import VALUE, VARIANCE
+
+# Below any standardised term, so that one split sets the gaps apart.
+_GAP_MARK = -1e6
+
+
+class TreeInputs(NamedTuple):
+    """Where each sort of input lies, for an additive model of q terms over c columns.
+
+    Attributes:
+        filled: its terms, standardised, with RIGID's fills.
+        marked: the same, but far below all values at a gap of the usual sort.
+        flags: each column's `gap_flags`.
+        whole_row: the share of failed inputs, then the additive model's value and deviation.
+    """
+
+    filled: IntArray
+    marked: IntArray
+    flags: IntArray
+    whole_row: IntArray
+
+    @classmethod
+    def of(cls, additive: Additive) -> "TreeInputs":
+        q, c = len(additive.lookups), len(additive.gap_rates)
+        return cls(*np.split(np.arange(2 * q + c + 3), [q, 2 * q, 2 * q + c]))
+
+    @property
+    def size(self) -> int:
+        return int(self.whole_row[-1]) + 1
+
+
+class Reading(NamedTuple):
+    """The additive model's view of n rows.
+
+    Attributes:
+        terms: (n, q) with gaps.
+        value: (n,) in the target's units.
+        variance: (n,) that the gaps leave in what was fitted, the target or its logarithm.
+        failing: (n,) the share of the reliable columns that the row lacks.
+        inputs: (n, f) for the trees.
+    """
+
+    terms: FloatArray
+    value: FloatArray
+    variance: FloatArray
+    failing: FloatArray
+    inputs: FloatArray
+
+
+class AdditiveReader:
+    """An additive model made ready to predict. Thread-safe."""
+
+    def __init__(self, additive: Additive, cache_bytes: int = 0) -> None:
+        self.additive = additive
+        self.lookups = Lookups.of(additive.lookups)
+        self.conditioner = Conditioner(additive.linear, (), cache_bytes)
+        linear, stack = additive.linear, self.conditioner.stack
+        self._units = np.array([stack.means[0], stack.inverse_scale])
+        self._target_units = float(linear.baseline), float(linear.target_scale)
+        self._n_inputs = TreeInputs.of(additive).size
+
+    def __call__(self, codes: FloatArray) -> Reading:
+        """Read (n, c) codes."""
+        flags = gap_flags(codes, self.additive.gap_rates)
+        return self.of_terms(self.lookups.terms(codes, flags), flags)
+
+    def of_terms(self, terms: FloatArray, flags: FloatArray) -> Reading:
+        filled, results = self.conditioner(terms)
+        inputs = np.empty((len(terms), self._n_inputs))
+        columns = self.lookups.columns
+        _gather(filled, results, flags, columns, self._units, *self._target_units, terms, inputs)
+        value, variance = results[VALUE], results[VARIANCE]
+        if link := self.additive.logarithm:
+            # The mean of a log-normal, as the gaps leave the logarithm uncertain.
+            value = link.gain * np.exp(np.minimum(value + variance / 2, link.ceiling)) - link.shift
+        return Reading(terms, value, variance, flags[:, -1], inputs)
+
+
+def boost(booster: Booster, reading: Reading) -> FloatArray:
+    """(n,) one booster's predictions."""
+    sums = booster.forest.predict(reading.inputs)
+    if booster.aim == "logarithm":
+        return booster.unit * np.exp(np.minimum(sums, booster.start))
+    return booster.unit * sums + (reading.value if booster.aim == "residual" else booster.start)
+
+
+@kernel
+def _gather(
+    filled: FloatArray,
+    results: FloatArray,
+    flags: FloatArray,
+    columns: IntArray,
+    units: FloatArray,
+    baseline: float,
+    target_scale: float,
+    terms: FloatArray,
+    inputs: FloatArray,
+) -> None:
+    """Write the `TreeInputs` of each row."""
+    q = len(columns)
+    for i in range(len(filled)):
+        for t in range(q):
+            inputs[i, t] = (filled[i, t] - units[0, t]) * units[1, t]
+            is_usual_gap = np.isnan(terms[i, t]) and flags[i, columns[t]] > 0.5
+            inputs[i, q + t] = _GAP_MARK if is_usual_gap else inputs[i, t]
+        for j in range(flags.shape[1]):
+            inputs[i, 2 * q + j] = flags[i, j]
+        inputs[i, -2] = (results[VALUE, i] - baseline) / target_scale
+        inputs[i, -1] = np.sqrt(results[VARIANCE, i]) / target_scale
