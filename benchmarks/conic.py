@@ -22,8 +22,14 @@ class ConicProblem:
     """Rows X (n, p) with gaps and target y, given the moments. Each pattern has one cone."""
 
     def __init__(
-        self, X: FloatArray, y: FloatArray, mean: FloatArray, covariance: FloatArray
+        self,
+        X: FloatArray,
+        y: FloatArray,
+        mean: FloatArray,
+        covariance: FloatArray,
+        weights: FloatArray | None = None,
     ) -> None:
+        self._weights = np.ones(len(y)) if weights is None else weights / weights.mean()
         self._y, self._filled = y, X.copy()
         masks, self._pattern = np.unique(np.isnan(X), axis=0, return_inverse=True)
         self._roots = []
@@ -41,7 +47,7 @@ class ConicProblem:
         spreads = np.array([np.linalg.norm(r @ coefficients[gaps]) for gaps, r in self._roots])
         residuals = self._y - intercept - self._filled @ coefficients
         worst = np.abs(residuals) + gamma * spreads[self._pattern]
-        return float(np.mean(worst**2) + alpha * coefficients @ coefficients) / 2
+        return float(np.mean(self._weights * worst**2) + alpha * coefficients @ coefficients) / 2
 
     def solve(
         self, gamma: float, alpha: float, solver: str = cp.CLARABEL, **options: int
@@ -56,7 +62,9 @@ class ConicProblem:
             for g, (gaps, root) in enumerate(self._roots)
             if len(gaps)
         ]
-        cost = cp.sum_squares(worst) + n * alpha * cp.sum_squares(coefficients)
+        cost = cp.sum_squares(
+            cp.multiply(np.sqrt(self._weights), worst)
+        ) + n * alpha * cp.sum_squares(coefficients)
         problem = cp.Problem(cp.Minimize(cost), constraints)
         problem.solve(solver=solver, **options)
         point = coefficients.value, float(intercept.value)

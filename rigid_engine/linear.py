@@ -1,7 +1,7 @@
 """The linear fit: from checked rows and their splits to a model, its folds and its report."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,18 +10,18 @@ from rigid_engine.checks.diagnostics import diagnose
 from rigid_engine.joint import TERMS
 from rigid_engine.model import Model
 from rigid_engine.moments.estimation import MomentEstimator
-from rigid_engine.moments.pairwise import pair_counts
 from rigid_engine.preparation.design import Design
 from rigid_engine.preparation.training import TrainingData
-from rigid_engine.progress import Tracker
+from rigid_engine.progress import Tracker, part
 from rigid_engine.report import Bootstrap, CurvePoint, FitReport, PathPoint
+from rigid_engine.row_store import LocalRows, RowStore
 from rigid_engine.settings import FitSettings
-from rigid_engine.solvers.minibatch import N_BATCHES
 from rigid_engine.solvers.solver import Solution, Solver, loose
 from rigid_engine.splits import Splits
-from rigid_engine.validation.bootstrap import bootstrap_intervals
-from rigid_engine.validation.cross_validation import cross_validate
+from rigid_engine.validation.bootstrap import bootstrap_intervals, resampler
+from rigid_engine.validation.early_stops import EarlyStops
 from rigid_engine.validation.held_out import HeldOut
+from rigid_engine.validation.policy import shares_moments
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,44 +48,50 @@ def stages(settings: FitSettings) -> dict[str, float]:
 
 
 def fit_linear(
-    data: TrainingData, splits: Splits | None, settings: FitSettings, tracker: Tracker | None = None
+    data: TrainingData,
+    splits: Splits | None,
+    settings: FitSettings,
+    tracker: Tracker | None = None,
+    store: RowStore | None = None,
 ) -> LinearFit:
     """Tune on exactly these splits, then fit all the usable rows.
 
-    `tracker` must know the `stages`. The working copies of the table are freed on return.
+    `tracker` must know the `stages`. A `store` holds the rows where `data` is only a sample of
+    them. The working copies of the table are freed on return.
     """
     tracker = tracker or Tracker(None, stages(settings))
     estimator = MomentEstimator.from_settings(settings, data.table.n_terms)
-    blocks = data.table.blocks(data.rows, N_BATCHES if settings.solver == "minibatch" else 1)
-    moments = estimator(blocks, tracker.stage("estimating moments"))
+    store = store or LocalRows(data, settings)
+    together = store.pair_counts()[TERMS, TERMS]
+    progress = tracker.stage("estimating moments")
+    # Folds with moments of their own choose the prior, so those of the whole table wait for them.
+    waits = splits is not None and not shares_moments(data, splits)
+    moments = None if waits else store.moments(estimator, progress)
 
-    held_out, curve = None, []
+    held_out, curve, stops = None, [], EarlyStops()
     if splits:
-        progress = tracker.stage("validating")
-        validated = cross_validate(data, splits, estimator, moments, settings, progress)
-        if validated.estimator != estimator:
-            estimator = validated.estimator
-            moments = estimator(blocks)
-        gamma, alpha = validated.gamma, validated.alpha
-        held_out, curve = validated.held_out, validated.curve
+        validated = store.validate(splits, estimator, moments, tracker.stage("validating"))
+        estimator, gamma, alpha = validated.estimator, validated.gamma, validated.alpha
+        held_out, curve, stops = validated.held_out, validated.curve, validated.stops
     else:
-        gamma, alpha = untuned_penalties(settings, blocks.weight)
+        gamma, alpha = _untuned_penalties(settings, store.weight)
 
     progress = tracker.stage("solving")
-    design = Design.build(blocks, moments, settings.stores_factors)
-    solution = Solver(design, settings).solve(gamma, alpha, progress)
+    if moments is None:
+        moments = store.moments(estimator, part(progress, 0, 0.5))
+        progress = part(progress, 0.5, 1)
+    exact, rough = store.solvers(moments)
+    solution = exact.solve(gamma, alpha, progress)
     path = {gamma: solution}
-    rough = Solver(design, loose(settings))
     for point in curve:
         path[point.gamma] = path.get(point.gamma) or rough.solve(point.gamma, alpha)
 
-    together = pair_counts(blocks)[TERMS, TERMS]
     report = FitReport(
         gamma=gamma,
         alpha=alpha,
         covariance=estimator.method,
         components=1,
-        n_rows=len(data.rows),
+        n_rows=data.shape.n_rows,
         n_rows_without_target=data.n_rows_without_target,
         n_empty_rows=data.n_empty_rows,
         n_patterns=data.shape.n_patterns,
@@ -94,13 +100,16 @@ def fit_linear(
         validation=None,
         coefficient_path=_coefficient_path(data, path),
         bootstrap=None,
-        warnings=diagnose(data, design, together, settings, solution.report),
+        warnings=[
+            *diagnose(data, exact.design, together, settings, solution.report),
+            *replace(stops, final_moments=not moments.converged).warnings(),
+        ],
     )
     model = solution.model(moments, data.table.standardisation, data.layout)
     return LinearFit(model, report, held_out, curve, estimator)
 
 
-def untuned_penalties(settings: FitSettings, total_weight: float) -> tuple[float, float]:
+def _untuned_penalties(settings: FitSettings, total_weight: float) -> tuple[float, float]:
     """Gamma and alpha without validation: no robust term, and one row's worth of ridge."""
     return (
         0.0 if settings.gamma == "auto" else float(settings.gamma),
@@ -114,13 +123,14 @@ def bootstrap_linear(
     """Intervals for the coefficients, from `settings.bootstrap` refits at the chosen penalties."""
 
     def refit(drawn: IntArray) -> FloatArray:
-        blocks = data.table.blocks(data.rows[drawn])
+        blocks = data.table.blocks(drawn)
         design = Design.build(blocks, fitted.estimator(blocks), settings.stores_factors)
         solution = Solver(design, loose(settings)).solve(fitted.report.gamma, fitted.report.alpha)
         return data.table.standardisation.coefficients(solution.coefficients)
 
     rng = np.random.default_rng(settings.random_state)
-    return bootstrap_intervals(refit, len(data.rows), settings.bootstrap, rng, progress)
+    resample = resampler(data.source, data.rows)
+    return bootstrap_intervals(refit, resample, settings.bootstrap, rng, progress)
 
 
 def _coefficient_path(data: TrainingData, solutions: dict[float, Solution]) -> list[PathPoint]:

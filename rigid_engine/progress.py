@@ -26,7 +26,7 @@ class Tracker:
         self._callback = callback
         self._weights = weights
         self._thread = threading.get_ident()
-        self._fraction = 0.0
+        self._stage, self._fraction = next(iter(weights)), 0.0
 
     @classmethod
     def within(cls, progress: Callable[[float], None], weights: dict[str, float]) -> "Tracker":
@@ -42,10 +42,16 @@ class Tracker:
             if self._callback and threading.get_ident() == self._thread:
                 fraction = (before + self._weights[name] * min(done, 1.0)) / sum(weights)
                 self._fraction = min(max(self._fraction, fraction), 1.0)
-                self._callback(Progress(name, self._fraction))
+                self._stage = name
+                self.repeat()
 
         report(0.0)
         return report
+
+    def repeat(self) -> None:
+        """Report the same progress again, so that the callback can abort a long wait."""
+        if self._callback:
+            self._callback(Progress(self._stage, self._fraction))
 
 
 def part(progress: Callable[[float], None], start: float, stop: float) -> Callable[[float], None]:

@@ -46,7 +46,7 @@ class Rows:
         1. `groups` are labels of any kind, and a row without one is a group of its own. `order`
         holds numbers or dates.
         """
-        terms, target = _as_numbers(X, "The features"), _as_numbers(y, "The target")
+        terms, target = as_numbers(X, "The features"), as_numbers(y, "The target")
         if terms.ndim != 2 or target.shape != terms.shape[:1]:
             raise EngineError(
                 "invalid_data",
@@ -56,7 +56,7 @@ class Rows:
         return cls(
             terms,
             target,
-            None if weights is None else as_counts(_one_a_row(weights, n, "weights")),
+            None if weights is None else _as_counts(_one_a_row(weights, n, "weights")),
             None if groups is None else _group_numbers(_one_a_row(groups, n, "groups")),
             None if order is None else _places(_one_a_row(order, n, "order")),
         )
@@ -80,7 +80,7 @@ def effective_rows(weights: FloatArray) -> float:
 
 def checked_weights(values: ArrayLike) -> FloatArray:
     """The weights as numbers, if each is finite and not negative."""
-    weights = _as_numbers(values, "The weights")
+    weights = as_numbers(values, "The weights")
     if (unusable := ~(np.isfinite(weights) & (weights >= 0))).any():
         row = int(unusable.argmax())
         found = "is missing" if np.isnan(weights[row]) else f"is {weights[row]:g}"
@@ -92,22 +92,58 @@ def checked_weights(values: ArrayLike) -> FloatArray:
     return weights
 
 
-def as_counts(values: ArrayLike) -> FloatArray | None:
-    """Weights as numbers of rows; None if each row counts once."""
+@dataclass(frozen=True)
+class WeightTotals:
+    """What decides how many rows a weight counts as. Those of a table's parts add up."""
+
+    n_rows: int
+    n_positive: int
+    largest: float
+    total: float
+    are_whole: bool
+
+    @classmethod
+    def of(cls, weights: FloatArray) -> "WeightTotals":
+        with np.errstate(over="ignore"):
+            total = float(weights.sum())
+        are_whole = bool((weights == weights.round()).all())
+        n_positive = int(np.count_nonzero(weights))
+        return cls(len(weights), n_positive, float(weights.max(initial=0)), total, are_whole)
+
+    def __add__(self, other: "WeightTotals") -> "WeightTotals":
+        return WeightTotals(
+            self.n_rows + other.n_rows,
+            self.n_positive + other.n_positive,
+            max(self.largest, other.largest),
+            self.total + other.total,
+            self.are_whole and other.are_whole,
+        )
+
+    def unit(self) -> float | None:
+        """The weight that counts as one row; None if every weight is 1."""
+        if self.n_rows and not 0 < self.total < np.inf:
+            fault = "The weights overflow. Scale them down"
+            if not self.total:
+                fault = "Every weight is zero. Give some rows a weight"
+            raise EngineError("invalid_weights", f"{fault}.")
+        if not self.are_whole:
+            return self.total / self.n_positive
+        if self.largest <= 1 and self.n_positive == self.n_rows:
+            return None
+        return max(1.0, self.total / max(_MOST_WEIGHT, self.n_positive))
+
+
+def _as_counts(values: ArrayLike) -> FloatArray | None:
     weights = checked_weights(values)
-    if len(weights) and not weights.any():
-        raise EngineError("invalid_weights", "Every weight is zero. Give some rows a weight.")
-    if (weights == 1).all():
-        return None
-    relative = weights / weights.max()  # Its sum cannot overflow.
-    if (weights != weights.round()).any():
-        return np.asarray(relative * (np.count_nonzero(weights) / relative.sum()))
-    largest = _MOST_WEIGHT / float(relative.sum())
-    return weights if weights.max() <= largest else relative * largest
+    unit = WeightTotals.of(weights).unit()
+    return None if unit is None else weights / unit
 
 
-def _as_numbers(values: object, subject: str) -> FloatArray:
+def as_numbers(values: object, subject: str) -> FloatArray:
+    """An array, or a pandas frame or series in which NA is a gap too, as floats."""
     try:
+        if hasattr(values, "iloc") and hasattr(values, "to_numpy"):
+            values = values.to_numpy(np.float64, na_value=np.nan)
         return np.asarray(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise EngineError(

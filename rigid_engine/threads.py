@@ -43,17 +43,15 @@ def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
     failed = threading.Event()
 
     def drain() -> None:
-        _thread_state.busy = True
         try:
-            for index in pending:
-                if failed.is_set():
-                    return
-                results[index] = work(items[index])
+            with on_this_thread():
+                for index in pending:
+                    if failed.is_set():
+                        return
+                    results[index] = work(items[index])
         except BaseException:
             failed.set()
             raise
-        finally:
-            _thread_state.busy = False
 
     helpers = [_pool().submit(drain) for _ in range(n_helpers)]
     try:
@@ -75,6 +73,16 @@ def parallel_sum(work: Callable[[Item], Result], items: Sequence[Item]) -> Resul
     # The runs do not depend on the number of threads, so neither does the rounding.
     runs = [items[first::MAX_THREADS] for first in range(min(len(items), MAX_THREADS))]
     return reduce(add, parallel_map(subtotal, runs))
+
+
+@contextmanager
+def on_this_thread() -> Iterator[None]:
+    """Keep `parallel_map` off the pool, where something else already shares out the cores."""
+    was_busy, _thread_state.busy = getattr(_thread_state, "busy", False), True
+    try:
+        yield
+    finally:
+        _thread_state.busy = was_busy
 
 
 class _BlasLimit:

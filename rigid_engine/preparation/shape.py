@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from rigid_engine.arrays import IntArray
 from rigid_engine.settings import FitSettings
 
 # Copies of a p x p matrix that a fold keeps: its moments, its sums and its solver's factor.
@@ -16,6 +17,11 @@ class Shape:
     n_terms: int
     missing_share: float
     n_patterns: int
+
+    @classmethod
+    def of_counts(cls, n_rows: int, observed: IntArray, n_patterns: int) -> "Shape":
+        """`observed` (p,) says in how many rows each term has a value."""
+        return cls(n_rows, len(observed), 1 - float(observed.mean()) / n_rows, n_patterns)
 
     def of_sample(self, n_rows: int) -> "Shape":
         return Shape(n_rows, self.n_terms, self.missing_share, min(n_rows, self.n_patterns))

@@ -17,11 +17,37 @@ _CHUNK_CELLS = 2**16
 
 @dataclass(frozen=True)
 class ColumnSummary:
-    """(p,) statistics of the observed cells. `scale` is 0 for a constant or empty column."""
+    """(p,) statistics of the observed cells. `scale` is 0 for a constant or empty column.
+
+    Attributes:
+        weight: The total weight of the cells that are counted.
+        low, high: NaN for an empty column.
+    """
 
     count: IntArray
+    weight: FloatArray
+    low: FloatArray
+    high: FloatArray
     mean: FloatArray
     scale: FloatArray
+
+    def __add__(self, other: "ColumnSummary") -> "ColumnSummary":
+        """The summary of both sets of rows."""
+        weight = self.weight + other.weight
+        low, high = np.fmin(self.low, other.low), np.fmax(self.high, other.high)
+        share = np.divide(other.weight, weight, out=np.zeros_like(weight), where=weight > 0)
+        step = other.mean - self.mean
+        within = np.hypot(self.scale * np.sqrt(1 - share), other.scale * np.sqrt(share))
+        scale = np.hypot(within, step * np.sqrt(share * (1 - share))) * _span(low, high)[2]
+        mean = self.mean + share * step
+        return ColumnSummary(self.count + other.count, weight, low, high, mean, scale)
+
+
+def _span(low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray, BoolArray]:
+    """The centre and the radius of each range, and whether it is more than rounding."""
+    low, high = np.nan_to_num(low), np.nan_to_num(high)
+    centre, radius = low / 2 + high / 2, high / 2 - low / 2
+    return centre, radius, radius > _ROUNDING / 2 * np.abs(centre)
 
 
 def zero_gaps(values: FloatArray) -> None:
@@ -42,9 +68,7 @@ def summarise(X: FloatArray, rows: IntArray, weights: FloatArray | None = None) 
         values = X[chunk]
         low = np.fmin(low, np.fmin.reduce(values, initial=np.nan))
         high = np.fmax(high, np.fmax.reduce(values, initial=np.nan))
-    low, high = np.nan_to_num(low), np.nan_to_num(high)
-    centre, radius = low / 2 + high / 2, high / 2 - low / 2
-    varies = radius > _ROUNDING / 2 * np.abs(centre)
+    centre, radius, varies = _span(low, high)
 
     # Sums of values mapped onto [-1, 1] neither overflow nor underflow.
     unit = np.where(varies, radius, np.inf)
@@ -59,10 +83,11 @@ def summarise(X: FloatArray, rows: IntArray, weights: FloatArray | None = None) 
         mass += counted if weights is None else weights[chunk] @ seen
         total += weighted.sum(axis=0)
         squares += np.einsum("ij,ij->j", weighted, values)
-    mass[count == 0] = 1.0
-    shift = total / mass
-    spread = np.sqrt(np.maximum(squares / mass - shift**2, 0.0))
-    return ColumnSummary(count.astype(np.int64), centre + radius * shift, radius * spread)
+    divisor = np.where(count > 0, mass, 1.0)
+    shift = total / divisor
+    spread = np.sqrt(np.maximum(squares / divisor - shift**2, 0.0))
+    mean = centre + radius * shift
+    return ColumnSummary(count.astype(np.int64), mass, low, high, mean, radius * spread)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Checking the training data, and setting aside the rows that say nothing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +11,41 @@ from rigid_engine.gaps.patterns import group_rows
 from rigid_engine.layout import Layout
 from rigid_engine.preparation.blocks import Table
 from rigid_engine.preparation.shape import Shape
-from rigid_engine.preparation.standardisation import Standardisation, summarise
+from rigid_engine.preparation.standardisation import ColumnSummary, Standardisation, summarise
 from rigid_engine.rows import Rows
 
 MIN_ROWS = 5
 # The model stores covariances in the user's units, so the square of a scale must be a number.
 _SCALE_LIMIT = 1e140
+
+
+@dataclass(frozen=True)
+class Census:
+    """Counts of a table's rows, and summaries of the usable ones. Those of its parts add up."""
+
+    n_rows: int
+    n_usable: int
+    n_without_target: int
+    n_empty: int
+    terms: ColumnSummary
+    target: ColumnSummary
+
+    def __add__(self, other: "Census") -> "Census":
+        return Census(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+
+    def standardisation(self, layout: Layout, weighted: bool) -> Standardisation:
+        """The table's units, or an `EngineError` if it cannot be fitted."""
+        if self.n_usable < MIN_ROWS:
+            needs = "a weight above 0, a target" if weighted else "a target"
+            raise EngineError(
+                "too_few_rows",
+                f"A fit needs at least {MIN_ROWS} rows with {needs} and at least one feature, but "
+                f"the table has {self.n_usable} (n_samples={self.n_rows}). Add rows, or choose "
+                "another target.",
+            )
+        mean, scale = float(self.target.mean[0]), float(self.target.scale[0])
+        _check_scales(self.terms.scale, scale, layout)
+        return Standardisation(self.terms.mean, self.terms.scale, mean, scale)
 
 
 @dataclass(frozen=True)
@@ -26,64 +55,81 @@ class TrainingData:
     Attributes:
         source: All the caller's rows.
         rows: The usable rows: those with a target, a feature and a weight above 0.
-        observed: (all terms,) in how many usable rows each term has a value.
     """
 
     source: Rows
     layout: Layout
     table: Table
     rows: IntArray
-    observed: IntArray
-    n_rows_without_target: int
-    n_empty_rows: int
+    census: Census
 
-    @cached_property
+    @property
+    def observed(self) -> IntArray:
+        """(all terms,) in how many usable rows each term has a value."""
+        return self.census.terms.count
+
+    @property
+    def n_rows_without_target(self) -> int:
+        return self.census.n_without_target
+
+    @property
+    def n_empty_rows(self) -> int:
+        return self.census.n_empty
+
+    @property
     def shape(self) -> Shape:
         """The size of the usable rows and the terms that vary."""
-        n_rows, observed = len(self.rows), self.observed[self.table.standardisation.varies]
-        n_patterns = len(group_rows(self.table.missing[self.rows])[1]) - 1
-        return Shape(n_rows, len(observed), 1 - float(observed.mean()) / n_rows, n_patterns)
+        observed = self.observed[self.table.standardisation.varies]
+        return Shape.of_counts(len(self.rows), observed, self._n_patterns)
+
+    @cached_property
+    def _n_patterns(self) -> int:
+        return len(group_rows(self.table.missing[self.rows])[1]) - 1
 
 
 def prepare(source: Rows, layout: Layout | None = None) -> TrainingData:
     """Check and summarise the rows, or raise an `EngineError` that says what to do."""
-    X, y, weights = source.X, source.y, source.weights
-    layout = layout or Layout.numeric(f"x{j}" for j in range(X.shape[1]))
+    layout = layout or numbered_layout(source.X.shape[1])
+    missing = np.isnan(source.X)
+    census = take_census(source, layout, missing)
+    units = census.standardisation(layout, weighted=source.weights is not None)
+    table = table_of(source, missing, units)
+    return TrainingData(source, layout, table, usable_rows(source, missing), census)
+
+
+def numbered_layout(n_terms: int) -> Layout:
+    """The layout of terms that have no names."""
+    return Layout.numeric(f"x{j}" for j in range(n_terms))
+
+
+def usable_rows(source: Rows, missing: BoolArray) -> IntArray:
+    """The rows with a target, a feature and a weight. `missing` marks the gaps of `source.X`."""
+    usable = ~np.isnan(source.y) & ~missing.all(axis=1)
+    return np.flatnonzero(usable if source.weights is None else usable & (source.weights > 0))
+
+
+def take_census(source: Rows, layout: Layout, missing: BoolArray) -> Census:
+    """Count and summarise some rows, or raise an `EngineError` for a cell that cannot be used."""
+    X, y = source.X, source.y
     if len(layout.terms) != X.shape[1]:
         raise EngineError(
             "invalid_data", f"X has {X.shape[1]} terms but the layout has {len(layout.terms)}."
         )
     _refuse_infinity(X, y, layout)
-
-    missing, has_target = np.isnan(X), ~np.isnan(y)
-    is_empty = missing.all(axis=1)
-    usable = has_target & ~is_empty
-    rows = np.flatnonzero(usable if weights is None else usable & (weights > 0))
-    if len(rows) < MIN_ROWS:
-        needs = "a target" if weights is None else "a weight above 0, a target"
-        raise EngineError(
-            "too_few_rows",
-            f"A fit needs at least {MIN_ROWS} rows with {needs} and at least one feature, but the "
-            f"table has {len(rows)} (n_samples={len(y)}). Add rows, or choose another target.",
-        )
-    terms, target = summarise(X, rows, weights), summarise(y[:, None], rows, weights)
-    _check_scales(terms.scale, float(target.scale[0]), layout)
-    standardisation = Standardisation(
-        terms.mean, terms.scale, float(target.mean[0]), float(target.scale[0])
-    )
-    return TrainingData(
-        source=source,
-        layout=layout,
-        table=Table(X, y, _columns(missing, standardisation.varies), standardisation, weights),
-        rows=rows,
-        observed=terms.count,
-        n_rows_without_target=int(np.count_nonzero(~has_target)),
-        n_empty_rows=int(np.count_nonzero(has_target & is_empty)),
+    rows, has_target = usable_rows(source, missing), ~np.isnan(y)
+    return Census(
+        n_rows=len(y),
+        n_usable=len(rows),
+        n_without_target=int(np.count_nonzero(~has_target)),
+        n_empty=int(np.count_nonzero(has_target & missing.all(axis=1))),
+        terms=summarise(X, rows, source.weights),
+        target=summarise(y[:, None], rows, source.weights),
     )
 
 
-def _columns(mask: BoolArray, kept: BoolArray) -> BoolArray:
-    return np.ascontiguousarray(mask if kept.all() else mask[:, kept])
+def table_of(source: Rows, missing: BoolArray, units: Standardisation) -> Table:
+    kept = np.ascontiguousarray(missing if units.varies.all() else missing[:, units.varies])
+    return Table(source.X, source.y, kept, units, source.weights)
 
 
 def _refuse_infinity(X: FloatArray, y: FloatArray, layout: Layout) -> None:

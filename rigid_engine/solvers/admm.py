@@ -8,7 +8,8 @@ from rigid_engine.solvers.splitting import Iterate, Rebalancer, Splitting
 
 _ANDERSON_DEPTH = 4
 # Acceleration keeps about a dozen copies of the state. Past this many numbers (4 MB a copy) they
-# would rival the table in size, and take longer to read than they save.
+# would rival the table in size, and take longer to read than they save. A state that is not in
+# this process has no size, and is not accelerated either.
 _ANDERSON_MAX_STATE = 2**19
 # The first iterations are fast as they are, and a loose solve needs no more.
 _PLAIN_ITERATIONS = 6
@@ -19,7 +20,7 @@ _ALTERNATING_RELAXATION = (1.9, 1.0)
 
 def admm(splitting: Splitting) -> Iterator[tuple[int, Iterate]]:
     """Iterate for ever, yielding the number of iterations so far and the current iterate."""
-    blocks = range(len(splitting.design.blocks))
+    blocks = range(splitting.n_blocks)
     anderson: Anderson | None = None
     rebalance, balance = Rebalancer(), None
 
@@ -34,6 +35,6 @@ def admm(splitting: Splitting) -> Iterator[tuple[int, Iterate]]:
             anderson.restart()
         elif anderson:
             splitting.point = anderson.advance(start, splitting.point)
-        elif iteration == _PLAIN_ITERATIONS and splitting.size <= _ANDERSON_MAX_STATE:
+        elif iteration == _PLAIN_ITERATIONS and 0 < splitting.size <= _ANDERSON_MAX_STATE:
             anderson = Anderson(_ANDERSON_DEPTH, len(splitting.point), splitting.size)
         balance = rebalance(iteration, splitting.balance, iterate.balance)

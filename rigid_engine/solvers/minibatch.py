@@ -20,7 +20,7 @@ _PASSES_BETWEEN_CHECKS = 5
 def minibatch(splitting: Splitting, max_passes: int, seed: int) -> Iterator[tuple[int, Iterate]]:
     """Pass through the batches, now and then yielding the passes so far and the current iterate."""
     rng = np.random.default_rng(seed)
-    blocks = range(len(splitting.design.blocks))
+    blocks = range(splitting.n_blocks)
     rebalance = Rebalancer()
     iterate, pulls = splitting.advance(blocks, 0.0)
 

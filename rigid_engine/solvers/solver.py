@@ -27,6 +27,7 @@ from rigid_engine.solvers.duality import dual_bound
 from rigid_engine.solvers.minibatch import minibatch
 from rigid_engine.solvers.normal_equations import minimum_norm_solver
 from rigid_engine.solvers.splitting import Iterate, Splitting
+from rigid_engine.solvers.states import BlockStates, States
 
 # Below this, gamma moves the objective by less than rounding, and its penalty would underflow.
 _NEGLIGIBLE_GAMMA = 1e-15
@@ -61,12 +62,13 @@ class Solution:
 class Solver:
     """Solves one design for any gamma and alpha. Each solve starts where the last one ended.
 
-    Of the settings it reads `solver`, `tol`, `max_iter` and `random_state`.
+    Of the settings it reads `solver`, `tol`, `max_iter` and `random_state`. Given `states`, it
+    reads only the design's sums, and leaves the passes over the rows to them.
     """
 
-    def __init__(self, design: Design, settings: FitSettings) -> None:
+    def __init__(self, design: Design, settings: FitSettings, states: States | None = None) -> None:
         self.design = design
-        self._settings = settings
+        self._settings, self._states = settings, states
 
     def solve(
         self, gamma: float, alpha: float, progress: Callable[[float], None] | None = None
@@ -91,7 +93,8 @@ class Solver:
 
     @cached_property
     def _splitting(self) -> Splitting:
-        return Splitting(self.design, by_row=self._settings.solver == "admm-rows")
+        by_row = self._settings.solver == "admm-rows"
+        return Splitting(self.design.sums, self._states or BlockStates(self.design, by_row), by_row)
 
     def _iterates(self, gamma: float, alpha: float) -> Iterator[tuple[int, Iterate]]:
         if gamma < _NEGLIGIBLE_GAMMA or not self.design.has_gaps:

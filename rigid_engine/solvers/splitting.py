@@ -3,17 +3,16 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
 from rigid_engine.joint import TARGET, TERMS, residual_form
-from rigid_engine.preparation.design import Design
+from rigid_engine.preparation.design import RowSums
 from rigid_engine.solvers.duality import dual_bound, relative_gap
 from rigid_engine.solvers.normal_equations import minimum_norm_solver
-from rigid_engine.solvers.sweep import N_MEASURES, Measures, Penalties, Step, state_size, sweep
-from rigid_engine.threads import parallel_map
+from rigid_engine.solvers.states import States
+from rigid_engine.solvers.sweep import N_MEASURES, Measures, Penalties, Step
 
 # The balance is 0 or infinite when s or r vanishes at the optimum; the penalties must stay finite.
 _BALANCE_LIMIT = 1e3
@@ -51,17 +50,14 @@ class Splitting:
     """ADMM's variables, which carry over from one solve to the next as a warm start.
 
     Attributes:
-        point: The state of every block (see `sweep`), then their total pull on the β-step.
+        point: The blocks' states, if they are in this process, then their pull on the β-step.
         size: Where in `point` the pull starts.
     """
 
-    def __init__(self, design: Design, by_row: bool = False) -> None:
-        self.design = design
-        self._by_row = by_row
-        starts = np.cumsum([0, *(state_size(block, by_row) for block in design.blocks)])
-        self._spans = [slice(start, stop) for start, stop in pairwise(starts)]
-        self._width = len(design.sums.totals)
-        self.size = int(starts[-1])
+    def __init__(self, sums: RowSums, states: States, by_row: bool) -> None:
+        self._sums, self._states, self._by_row = sums, states, by_row
+        self._width = len(sums.totals)
+        self.n_blocks, self.size = states.n_blocks, states.size
         self.point = np.zeros(self.size + 1 + 2 * self._width)
         self.balance = 1.0
         self._gamma, self._alpha = 1.0, 0.0
@@ -75,11 +71,7 @@ class Splitting:
         """Turn to the problem with these settings, aiming at the same x as before."""
         before = self._penalties
         self._gamma, self._alpha = gamma, alpha
-        residual_scale, gap_scale = np.sqrt(np.divide(self._penalties, before))
-        for block, span in zip(self.design.blocks, self._spans, strict=True):
-            state = self.point[span]
-            state[: len(block.values)] *= residual_scale
-            state[len(block.values) :] *= gap_scale
+        self._states.rescale(self.point, np.sqrt(np.divide(self._penalties, before)))
         self._factor()
 
     def advance(
@@ -90,7 +82,7 @@ class Splitting:
         Returns the iterate and each block's new pull. The iterate's objective and bound hold, and
         a new `balance` may be given, only if these are all the blocks.
         """
-        sums, penalties = self.design.sums, self._penalties
+        sums, penalties = self._sums, self._penalties
         total, row_pull, gap_pull = np.split(self.pull, [1, 1 + self._width])
         aim = penalties.residual * (sums.scatter[TARGET] + row_pull - total * sums.mean)
         coefficients = self._solve((aim + penalties.gap * gap_pull)[TERMS])
@@ -101,7 +93,7 @@ class Splitting:
         step = Step(
             form, intercept, self._gamma, penalties, self._penalties, relaxation, self._by_row
         )
-        results = np.array(parallel_map(lambda index: self._sweep(index, step), blocks))
+        results = self._states.sweep(self.point, blocks, step)
         if balance:
             self._factor()
         measures = Measures(*results[:, :N_MEASURES].sum(axis=0).tolist())
@@ -112,7 +104,7 @@ class Splitting:
         return penalties_for(self._gamma, self.balance)
 
     def _factor(self) -> None:
-        sums, penalties = self.design.sums, self._penalties
+        sums, penalties = self._sums, self._penalties
         matrix = penalties.gap * sums.gap_covariance[TERMS, TERMS]
         matrix.flat[:: self._width] += sums.weight * self._alpha
         # A large gamma would make the terms without gaps look like rounding. Those terms, the only
@@ -122,12 +114,8 @@ class Splitting:
         solve = minimum_norm_solver(matrix * np.outer(scale, scale))
         self._solve = lambda vector: scale * solve(scale * vector)
 
-    def _sweep(self, index: int, step: Step) -> FloatArray:
-        state = self.point[self._spans[index]]
-        return sweep(self.design.blocks[index], self.design.factors(index), step, state)
-
     def _iterate(self, coefficients: FloatArray, intercept: float, measures: Measures) -> Iterate:
-        weight = self.design.sums.weight
+        weight = self._sums.weight
         ridge = self._alpha / 2 * float(coefficients @ coefficients)
         balance = math.sqrt(measures.gap_squares / (measures.residual_squares or 1.0))
         return Iterate(

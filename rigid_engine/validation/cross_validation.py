@@ -14,9 +14,9 @@ from rigid_engine.report import CurvePoint
 from rigid_engine.settings import FitSettings
 from rigid_engine.solvers.solver import Solution
 from rigid_engine.splits import Splits
+from rigid_engine.validation.early_stops import EarlyStops
 from rigid_engine.validation.folds import FoldProblem, separate_folds, shared_folds
 from rigid_engine.validation.held_out import HeldOut
-from rigid_engine.validation.policy import shares_moments
 from rigid_engine.validation.prior import select_prior
 from rigid_engine.validation.selection import select
 
@@ -33,23 +33,24 @@ class CrossValidation:
     alpha: float
     curve: list[CurvePoint]
     held_out: HeldOut
+    stops: EarlyStops
 
 
 def cross_validate(
     data: TrainingData,
     splits: Splits,
     estimator: MomentEstimator,
-    moments: Moments,
+    shared: Moments | None,
     settings: FitSettings,
     progress: Callable[[float], None],
 ) -> CrossValidation:
     """Choose what is "auto", and keep each fold's model and predictions at that choice.
 
-    `moments` are what `estimator` gives for the whole table.
+    `shared` are the whole table's moments, if the folds may use them. If not, each has its own.
     """
     preparing = part(progress, 0, _PREPARING)
-    if shares_moments(data, splits):
-        problems = shared_folds(data, splits, moments, settings)
+    if shared:
+        problems = shared_folds(data, splits, shared, settings)
     elif settings.covariance == "auto" and data.shape.missing_share:
         estimator, problems = select_prior(data, splits, estimator, settings, preparing)
     else:
@@ -71,6 +72,12 @@ def cross_validate(
             splits,
             [solution.model(fold.moments, units, data.layout) for fold, solution in solved],
             units.target_mean + units.target_scale * standardised,
+        ),
+        stops=EarlyStops(
+            fold_moments=sum(
+                fold.moments is not shared and not fold.moments.converged for fold in problems
+            ),
+            fold_gaps=selection.unfinished_gaps,
         ),
     )
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from rigid_engine.moments.estimation import MomentEstimator
 from rigid_engine.moments.gaussian import Moments
-from rigid_engine.preparation.blocks import BLOCK_NUMBERS
+from rigid_engine.preparation.blocks import BLOCK_NUMBERS, Blocks
 from rigid_engine.preparation.design import Design
 from rigid_engine.preparation.training import TrainingData
 from rigid_engine.progress import part
@@ -58,13 +58,20 @@ def separate_folds(
         train, test = splits.folds[k]
         blocks = data.table.blocks(train)
         moments = estimator(blocks, part(progress, k / len(splits), (k + 1) / len(splits)))
-        return FoldProblem(
-            moments,
-            Solver(Design.build(blocks, moments, settings.stores_factors), loose(settings)),
-            Design.build(data.table.blocks(test), moments, store_factors=False),
-        )
+        return fold_problem(blocks, data.table.blocks(test), moments, settings)
 
     return map_folds(build, range(len(splits)), len(splits.rows) * data.table.n_terms)
+
+
+def fold_problem(
+    train: Blocks, test: Blocks, moments: Moments, settings: FitSettings
+) -> FoldProblem:
+    """Fill both parts of a fold, in place, by the moments of its training rows."""
+    return FoldProblem(
+        moments,
+        Solver(Design.build(train, moments, settings.stores_factors), loose(settings)),
+        Design.build(test, moments, store_factors=False),
+    )
 
 
 def map_folds(work: Callable[[Item], Result], folds: Sequence[Item], n_cells: int) -> list[Result]:

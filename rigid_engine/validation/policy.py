@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rigid_engine.arrays import IntArray
 from rigid_engine.preparation.shape import Shape
 from rigid_engine.preparation.training import TrainingData
 from rigid_engine.rows import effective_rows
@@ -43,6 +44,13 @@ def sample_size(shape: Shape) -> int:
     return min(shape.n_rows, max(SAMPLE_ROWS, SAMPLE_ROWS_A_TERM * shape.n_terms))
 
 
+def draw_sample(n_rows: int, size: int, seed: int) -> IntArray:
+    """The ascending ranks of a sample. Drawing it costs no more for a larger table."""
+    if size >= n_rows:
+        return np.arange(n_rows)
+    return np.sort(np.random.default_rng([seed, size]).choice(n_rows, size, replace=False))
+
+
 def affordable_folds(shape: Shape, settings: FitSettings) -> int:
     """How many folds with moments of their own fit in memory."""
     return max(1, int(FOLD_BYTES / shape.of_sample(sample_size(shape)).fold_bytes(settings)))
@@ -53,8 +61,7 @@ def affordable(splits: Splits, data: TrainingData, settings: FitSettings) -> Spl
     size = sample_size(data.shape)
     if size < len(splits.rows):
         kept = np.zeros(len(data.source), dtype=np.bool_)
-        rng = np.random.default_rng([settings.random_state, size])
-        kept[rng.choice(splits.rows, size, replace=False)] = True
+        kept[splits.rows[draw_sample(len(splits.rows), size, settings.random_state)]] = True
         splits = splits.within(kept) or splits
     if shares_moments(data, splits):
         return splits

@@ -10,6 +10,7 @@ from rigid_engine.errors import EngineError
 from rigid_engine.preparation.training import TrainingData
 from rigid_engine.settings import FitSettings
 from rigid_engine.splits import Split, Splits
+from rigid_engine.validation.policy import draw_sample, sample_size
 
 GivenSplits = Iterable[tuple[ArrayLike, ArrayLike]]
 
@@ -38,13 +39,20 @@ def plan_splits(
         return ordered_splits(rows, source.order, settings.cv, source.groups, rng)
     if source.groups is not None:
         return grouped_splits(rows, source.groups, settings.cv, rng)
-    return random_splits(rows, settings.cv, rng)
+    sample = draw_sample(len(rows), sample_size(data.shape), settings.random_state)
+    return _random_splits(rows, sample, settings.cv, rng)
 
 
-def random_splits(rows: IntArray, n_folds: int, rng: np.random.Generator) -> Splits:
-    return Splits.partition(
-        "random", np.array_split(rng.permutation(rows), min(n_folds, len(rows)))
-    )
+def _random_splits(
+    rows: IntArray, sample: IntArray, n_folds: int, rng: np.random.Generator
+) -> Splits:
+    """The sample is dealt first, so that its folds are the same with or without the other rows."""
+    n_folds = min(n_folds, len(rows))
+    dealt = [
+        np.array_split(rng.permutation(some), n_folds)
+        for some in (rows[sample], np.delete(rows, sample))
+    ]
+    return Splits.partition("random", [np.concatenate(pair) for pair in zip(*dealt, strict=True)])
 
 
 def grouped_splits(

@@ -11,6 +11,7 @@ import numpy as np
 
 from rigid_engine.arrays import FloatArray
 from rigid_engine.joint import TERMS
+from rigid_engine.preparation.design import RowSums
 from rigid_engine.settings import FitSettings
 from rigid_engine.solvers.normal_equations import ridge_path
 from rigid_engine.solvers.solver import Solution
@@ -42,10 +43,15 @@ class Trial:
 
 @dataclass(frozen=True)
 class Selection:
-    """The best trial, and the trials at its alpha in order of gamma, itself among them."""
+    """The best trial, and the trials at its alpha in order of gamma, itself among them.
+
+    Attributes:
+        unfinished_gaps: The duality gap of each solve, in any trial, that stopped at its cap.
+    """
 
     best: Trial
     curve: list[Trial]
+    unfinished_gaps: tuple[float, ...]
 
 
 def select(
@@ -65,20 +71,28 @@ def select(
     if len(gammas) > 1 or gammas[0] > 0:
         g, a = search.walk(g, a)
     g = search.scan(a, through=g)
-    return Selection(search.trial(g, a), search.curve(a))
+    return Selection(search.trial(g, a), search.curve(a), search.unfinished_gaps())
 
 
 def least_gain(folds: Sequence[FoldProblem], evidence: float) -> float:
-    """The share by which the error must fall to count, given how many rows' worth is wanted."""
-    return max(_LEAST_GAIN, evidence / _n_held_out(folds))
+    return gain_that_counts(_n_held_out(folds), evidence)
+
+
+def gain_that_counts(n_held_out: float, evidence: float) -> float:
+    """The share by which the error must fall, given how many rows' worth of it is wanted."""
+    return max(_LEAST_GAIN, evidence / n_held_out)
+
+
+def ridge_squares(train: RowSums, held_out: RowSums) -> FloatArray:
+    """One fold's weighted squared errors at gamma = 0, for each of `ALPHAS`."""
+    return held_out.squared_errors(*ridge_path(train, np.array(ALPHAS)))
 
 
 def ridge_errors(folds: Sequence[FoldProblem]) -> FloatArray:
     """The held-out mean square at gamma = 0 for each of `ALPHAS`, from one spectrum a fold."""
 
     def squares(fold: FoldProblem) -> FloatArray:
-        path = ridge_path(fold.solver.design.sums, np.array(ALPHAS))
-        return fold.held_out.sums.squared_errors(*path)
+        return ridge_squares(fold.solver.design.sums, fold.held_out.sums)
 
     total: FloatArray = np.sum(map_folds(squares, folds, _n_cells(folds)), axis=0)
     return np.maximum(total / _held_out_weight(folds), _ROUNDING)
@@ -112,7 +126,7 @@ class _Search:
     ) -> None:
         self._folds, self._gammas, self._alphas = folds, gammas, alphas
         self._progress = progress
-        self._least_gain = least_gain(folds, _STEP_EVIDENCE)
+        self._least_gain = gain_that_counts(_n_held_out(folds), _STEP_EVIDENCE)
         self._trials: dict[tuple[int, int], Trial] = {}
 
     def trial(self, g: int, a: int) -> Trial:
@@ -146,6 +160,10 @@ class _Search:
 
     def curve(self, a: int) -> list[Trial]:
         return [trial for (_, at), trial in sorted(self._trials.items()) if at == a]
+
+    def unfinished_gaps(self) -> tuple[float, ...]:
+        reports = (each.report for trial in self._trials.values() for each in trial.solutions)
+        return tuple(report.duality_gap for report in reports if report.status != "converged")
 
     def _run(self, gamma: float, alpha: float) -> Trial:
         folds = self._folds

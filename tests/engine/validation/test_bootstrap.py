@@ -3,14 +3,16 @@ import pytest
 from scipy.stats import norm
 
 from rigid_engine.fitting import fit
+from rigid_engine.rows import Rows
 from rigid_engine.settings import FitSettings
 from rigid_engine.simulation import with_gaps
-from rigid_engine.validation.bootstrap import bootstrap_intervals
+from rigid_engine.validation.bootstrap import bootstrap_intervals, resampler
 
 
 def intervals_of_means(X, draws, seed=0, progress=lambda fraction: None):
     rng = np.random.default_rng(seed)
-    return bootstrap_intervals(lambda rows: X[rows].mean(axis=0), len(X), draws, rng, progress)
+    resample = resampler(Rows(X, X[:, 0]), np.arange(len(X)))
+    return bootstrap_intervals(lambda rows: X[rows].mean(axis=0), resample, draws, rng, progress)
 
 
 def test_intervals_of_a_mean_match_normal_theory():
@@ -48,3 +50,21 @@ def test_intervals_of_a_fit_are_as_wide_as_its_spread_over_new_tables():
     reports = [fit_new_table(60).report.bootstrap for _ in range(3)]
     widths = np.mean([np.subtract(r.upper, r.lower) for r in reports], axis=0)
     np.testing.assert_allclose(widths, 2 * norm.ppf(0.975) * spread, rtol=0.25)
+
+
+@pytest.mark.parametrize("role", ["groups", "order"])
+def test_dependent_rows_are_drawn_together_and_widen_the_intervals(role):
+    """Each of 60 independent rows comes eight times in a run, which adds nothing to them."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((60, 1))
+    y = X[:, 0] + rng.standard_normal(60)
+    runs = {"groups": np.arange(480) // 8, "order": np.arange(480)}
+
+    def width(X, y, **roles):
+        settings = FitSettings(gamma=0, alpha=0, cv=0, bootstrap=150)
+        drawn = fit(X, y, settings, **roles).report.bootstrap
+        return drawn.upper[0] - drawn.lower[0]
+
+    repeated = X.repeat(8, axis=0), y.repeat(8)
+    assert width(*repeated, **{role: runs[role]}) == pytest.approx(width(X, y), rel=0.3)
+    assert width(*repeated) < 0.5 * width(X, y)
