@@ -108,9 +108,14 @@ class Part(BaseModel):
     n_rows: int
     start: int
 
-    def read(self) -> pl.DataFrame:
+    @contextmanager
+    def scanning(self) -> Iterator[pl.LazyFrame]:
         with reading_errors():
-            return self.table.scan().slice(self.offset, self.n_rows).collect()
+            yield self.table.scan().slice(self.offset, self.n_rows)
+
+    def read(self) -> pl.DataFrame:
+        with self.scanning() as rows:
+            return rows.collect()
 
 
 @contextmanager
@@ -136,13 +141,22 @@ def reading_errors() -> Iterator[None]:
         ) from None
 
 
+class _StrayCell(EngineError):
+    """Polars raises it anew from its message alone, to which it adds lines of its own."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__("invalid_value", message.partition("\n")[0])
+
+    def __reduce__(self) -> Any:
+        return EngineError, (self.code, str(self))
+
+
 def _typed(column: RawColumn, series: pl.Series) -> pl.Series:
     cells = Cells.of(series)
     values, unread = convert(cells, column.format)
     strays = cells.text.gather(unread).drop_nulls()  # An infinite number is a gap, as at upload.
     if len(strays) and not column.has_slips:
-        raise EngineError(
-            "invalid_value",
+        raise _StrayCell(
             f"Column {quoted(column.format.name)} was {column.format.type} in the rows that were "
             f"profiled, but elsewhere it holds {quoted(str(strays[0]))}. Read the dataset again "
             "with that in `missing_values`, or with the column's type in `types`.",

@@ -4,6 +4,7 @@ The key is a column of the resource, so the two are committed together and delet
 """
 
 import hashlib
+from collections.abc import Callable
 
 from sqlalchemy import select
 from sqlalchemy.orm import Session
@@ -21,12 +22,21 @@ def digest_of(*parts: str | bytes) -> str:
     return digest.hexdigest()
 
 
-def find_earlier(session: Session, kind: type[Row], key: str | None, digest: str) -> Row | None:
-    """What an earlier request with this key made. To insert after a miss, hold a lock over both."""
+def find_earlier(
+    session: Session,
+    kind: type[Row],
+    key: str | None,
+    digest: str,
+    is_same: Callable[[Row], bool] = lambda _: False,
+) -> Row | None:
+    """What an earlier request with this key made. To insert after a miss, hold a lock over both.
+
+    `is_same` may vouch for a row whose digest differs.
+    """
     if key is None:
         return None
     row = session.scalar(select(kind).where(kind.idempotency_key == key))
-    if row is not None and row.request_digest != digest:
+    if row is not None and row.request_digest != digest and not is_same(row):
         raise InvalidInput(
             "idempotency_key_reused",
             f"This Idempotency-Key made {row.id} from a different request. Use a new key.",

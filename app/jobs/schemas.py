@@ -1,14 +1,17 @@
 """What the job routes take and give."""
 
+from collections.abc import Mapping
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from app.db.pages import SORT_DESCRIPTION, PageQuery
 from app.models.params import FitParams
 from app.models.refs import Word
+from app.models.schemas import ColumnRoles
 from app.predictions.schemas import DEFAULT_LEVEL, Level, OutputFormat
+from rigid_engine.encoding.encoder import Unseen
 from rigid_engine.encoding.notices import Notice
 
 JobKind = Literal["train", "score"]
@@ -17,11 +20,7 @@ JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 _DATASET_ID = "ds_6624f1c2a90b17d3e5f0c4a81"
 
 
-class TrainRequest(BaseModel):
-    """A model to train."""
-
-    model_config = ConfigDict(extra="forbid")
-
+class _Training(BaseModel):
     dataset_id: str = Field(description="The dataset to learn from.", examples=[_DATASET_ID])
     target: str = Field(description="The numeric column to predict.", examples=["body_mass_g"])
     features: list[str] | None = Field(
@@ -37,6 +36,12 @@ class TrainRequest(BaseModel):
     )
 
 
+class TrainRequest(ColumnRoles, _Training):  # In this order, the roles are listed last.
+    """A model to train."""
+
+    model_config = ConfigDict(extra="forbid")
+
+
 class ScoreRequest(BaseModel):
     """A stored dataset to predict in the background."""
 
@@ -47,6 +52,27 @@ class ScoreRequest(BaseModel):
     level: Level | None = Field(
         default=DEFAULT_LEVEL, description="The level of the intervals. Null for none."
     )
+    keep: list[str] = Field(
+        default=[], description="Features to carry into the result too, by name, or `*` for all."
+    )
+    unseen: Unseen = Field(
+        default="gap",
+        description="Whether a level that training did not see is a gap, or fails the job.",
+    )
+
+    @field_validator("keep", mode="before")
+    @classmethod
+    def _take_one_name(cls, names: object) -> object:
+        return [names] if isinstance(names, str) else names
+
+
+JobRequest = TrainRequest | ScoreRequest
+_REQUESTS: dict[str, type[JobRequest]] = {"train": TrainRequest, "score": ScoreRequest}
+
+
+def parse_request(kind: str, stored: Mapping[str, Any]) -> JobRequest:
+    """Fields that came after it was stored have their defaults."""
+    return _REQUESTS[kind].model_validate(stored)
 
 
 class JobError(BaseModel):
@@ -66,7 +92,7 @@ class Job(BaseModel):
     stage: str | None = Field(description="What it is doing now.", examples=["storing"])
     model_id: str | None = Field(description="The model it made, or the one it scores with.")
     dataset_id: str = Field(description="The dataset it reads.")
-    request: TrainRequest | ScoreRequest = Field(description="What was asked for.")
+    request: JobRequest = Field(description="What was asked for.")
     error: JobError | None = Field(description="Why it failed; otherwise null.")
     warnings: list[Notice] = Field(description="What a finished job noticed.")
     result_url: str | None = Field(description="Where to download a finished scoring.")

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO
 
+from pydantic_core import to_json
 from sqlalchemy.exc import IntegrityError
 
 from app.context import Context
@@ -14,9 +15,9 @@ from app.db.pages import Page
 from app.db.resources import fetch, new_id
 from app.errors import Conflict, NotFound, Unavailable
 from app.jobs import state
-from app.jobs.admission import check_queue, check_training
+from app.jobs.admission import check_queue, check_scoring, check_training
 from app.jobs.orm import ACTIVE, JobRow
-from app.jobs.schemas import Job, JobQuery, ScoreRequest, TrainRequest
+from app.jobs.schemas import Job, JobQuery, JobRequest, ScoreRequest, TrainRequest, parse_request
 from app.models.registry import registry_of
 from app.models.service import get_model
 from app.predictions.schemas import OutputFormat
@@ -31,38 +32,45 @@ def submit_training(
         check_training(context, request)
         return JobRow(kind="train")
 
-    return _submit(context, request, prepare, idempotency_key, digest_of(request.model_dump_json()))
+    return _submit(context, request, prepare, idempotency_key)
 
 
 def submit_scoring(
     context: Context, ref: str, request: ScoreRequest, idempotency_key: str | None = None
 ) -> Job:
     def prepare() -> JobRow:
-        get_dataset(context, request.dataset_id)
+        check_scoring(get_dataset(context, request.dataset_id), request)
         model_id = get_model(context, ref).id
         return JobRow(kind="score", model_id=model_id, held_model_id=model_id)
 
-    digest = digest_of(ref, request.model_dump_json())
-    return _submit(context, request, prepare, idempotency_key, digest)
+    return _submit(context, request, prepare, idempotency_key, ref)
 
 
 def _submit(
     context: Context,
-    request: TrainRequest | ScoreRequest,
+    request: JobRequest,
     prepare: Callable[[], JobRow],
     key: str | None,
-    digest: str,
+    *path: str,
 ) -> Job:
+    """`path` is what the request's URL adds to its body."""
+    digest = digest_of(*path, request.model_dump_json())
+
+    def is_same(earlier: JobRow) -> bool:
+        """Even if it was sent to a release whose requests had fewer fields."""
+        as_it_was = digest_of(*path, to_json(earlier.request)) == earlier.request_digest
+        return as_it_was and parse_request(earlier.kind, earlier.request) == request
+
     # Looked at first to spare a repeat, or a full queue, the checks; then again under the lock.
     with context.db.read() as session:
-        if earlier := find_earlier(session, JobRow, key, digest):
+        if earlier := find_earlier(session, JobRow, key, digest, is_same):
             return _describe(earlier)
         check_queue(session, context.settings)
     job = prepare()
     job.request, job.idempotency_key, job.request_digest = request.model_dump(), key, digest
     job.dataset_id = job.held_dataset_id = request.dataset_id
     with context.db.write(lock="jobs") as session:
-        if earlier := find_earlier(session, JobRow, key, digest):
+        if earlier := find_earlier(session, JobRow, key, digest, is_same):
             return _describe(earlier)
         check_queue(session, context.settings)
         job.id = new_id(JobRow)
@@ -127,14 +135,16 @@ def delete_job(context: Context, job_id: str) -> None:
 def open_result(context: Context, job_id: str) -> tuple[IO[bytes], OutputFormat]:
     with context.db.read() as session:
         job = fetch(session, JobRow, job_id)
-    if job.kind != "score":
+    if job.kind == "train":
         raise NotFound("result_not_found", "A training job's result is its model: see `model_id`.")
     if job.status != "succeeded":
         raise Conflict("no_result", f"Job {job_id} has no result: its status is {job.status}.")
     try:
         return context.storage.open(job.outcome["result_key"]), job.request["output"]
     except FileNotFoundError:
-        raise NotFound("result_not_found", "The result's file is gone. Score again.") from None
+        raise NotFound(
+            "result_not_found", "The result's file is gone. Run the job again."
+        ) from None
 
 
 def _describe(job: JobRow) -> Job:
@@ -147,7 +157,7 @@ def _describe(job: JobRow) -> Job:
             "stage": job.stage,
             "model_id": job.model_id,
             "dataset_id": job.dataset_id,
-            "request": job.request,
+            "request": parse_request(job.kind, job.request),
             "error": job.outcome.get("error"),
             "warnings": job.outcome.get("warnings", []),
             "result_url": f"/v1/jobs/{job.id}/result" if "result_key" in job.outcome else None,

@@ -4,7 +4,7 @@ A fit, an import and the database all hand a model over in this one form.
 """
 
 import zlib
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 import orjson
@@ -12,12 +12,26 @@ from pydantic import ValidationError
 
 from app.errors import InvalidInput
 from app.models.params import FitParams
-from app.models.schemas import ExportedPattern, ExportExtras
+from app.models.schemas import ColumnRoles, ExportedPattern, ExportExtras
 from rigid_engine.encoding.encoder import Encoder
+from rigid_engine.encoding.roles import Roles
 from rigid_engine.errors import describe_errors
 from rigid_engine.export import from_export, to_export
 from rigid_engine.model import Model
 from rigid_engine.report import FitReport
+
+_FIRST_SETTINGS = {
+    "gamma",
+    "alpha",
+    "covariance",
+    "solver",
+    "components",
+    "cv",
+    "tol",
+    "max_iter",
+    "random_state",
+    "bootstrap",
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +41,7 @@ class Bundle:
     params: FitParams | None
     report: FitReport | None
     patterns: list[tuple[bytes, int]]  # each mask with its count of rows, the commonest first
+    roles: Roles = field(default_factory=Roles)
 
     @classmethod
     def from_export(cls, document: Any) -> Self:
@@ -40,17 +55,21 @@ class Bundle:
         if extras.report is not None and not _fits_terms(extras.report, len(model.layout.terms)):
             raise _damaged("report: its coefficients are not one for each term.")
         patterns = [(bytes.fromhex(pattern.mask), pattern.count) for pattern in extras.patterns]
-        return cls(model, encoder, extras.params, extras.report, patterns)
+        return cls(model, encoder, extras.params, extras.report, patterns, extras.roles.roles())
 
     def to_json(self) -> bytes:
         extras = ExportExtras(
             target=self.encoder.target,
             encoder=self.encoder.to_dict(),
             params=self.params,
+            roles=ColumnRoles(**asdict(self.roles)),
             report=self.report,
             patterns=[ExportedPattern(mask=mask.hex(), count=n) for mask, n in self.patterns],
         )
-        return orjson.dumps(to_export(self.model) | extras.model_dump(mode="json"))
+        fields = extras.model_dump(
+            mode="json", exclude={"params": _unused_since_first(self.params)}
+        )
+        return orjson.dumps(to_export(self.model) | fields)
 
     @classmethod
     def unpack(cls, packed: bytes) -> Self:
@@ -63,6 +82,12 @@ class Bundle:
 
 def unpacked_json(packed: bytes) -> bytes:
     return zlib.decompress(packed)
+
+
+def _unused_since_first(params: FitParams | None) -> set[str]:
+    """Release 0.1.0 refuses a setting that it does not know, even at its default."""
+    changed = params.model_dump(exclude_defaults=True) if params else {}
+    return set(FitParams.model_fields) - _FIRST_SETTINGS - set(changed)
 
 
 def _fits_terms(report: FitReport, n_terms: int) -> bool:

@@ -9,7 +9,31 @@ from app.db.pages import SORT_DESCRIPTION, PageQuery
 from app.models.params import FitParams
 from app.models.refs import Word
 from rigid_engine.encoding.notices import Notice
+from rigid_engine.encoding.roles import Roles
 from rigid_engine.report import Baseline, FitReport, GapError, SolverStatus
+
+
+class ColumnRoles(BaseModel):
+    """Columns with a part in a fit other than target or feature."""
+
+    exclude: list[str] = Field(default=[], description="Columns to leave out of the features.")
+    weight: str | None = Field(
+        default=None,
+        description="A numeric column of how much each row counts. Whole numbers count as repeats. "
+        "It is no feature, unless `features` names it.",
+    )
+    group_by: str | None = Field(
+        default=None,
+        description="Validation keeps rows with the same value here together, such as a subject's. "
+        "It is no feature, unless `features` names it.",
+    )
+    order_by: str | None = Field(
+        default=None,
+        description="A date or a number by which validation scores the future from the past.",
+    )
+
+    def roles(self) -> Roles:
+        return Roles(tuple(self.exclude), self.weight, self.group_by, self.order_by)
 
 
 class Metrics(BaseModel):
@@ -84,6 +108,7 @@ class ModelSummary(BaseModel):
         default=None, description="How the covariance was estimated.", examples=["em"]
     )
     params: FitParams | None = Field(default=None, description="What the job asked for.")
+    roles: ColumnRoles = Field(default=ColumnRoles(), description="The columns that had a role.")
     metrics: Metrics = Field(default=Metrics(), description="How well it predicts.")
     solver: Solver | None = Field(default=None, description="How exact the fit is.")
     training: Training | None = Field(default=None, description="What it learnt from.")
@@ -164,6 +189,7 @@ class ExportExtras(BaseModel):
         default=None, description="How text becomes values: markers, number and date formats."
     )
     params: FitParams | None = Field(default=None, description="What the job asked for.")
+    roles: ColumnRoles = Field(default=ColumnRoles(), description="The columns that had a role.")
     report: FitReport | None = Field(default=None, description="What the fit said of itself.")
     patterns: list[ExportedPattern] = Field(default=[], description="Those to store factors for.")
 

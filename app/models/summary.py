@@ -1,9 +1,17 @@
 """What a model says of itself, worked out once, when it is stored."""
 
 from collections.abc import Iterable
+from dataclasses import asdict
 
 from app.models.bundle import Bundle
-from app.models.schemas import CoefficientIntervals, Metrics, ModelSummary, Solver, Training
+from app.models.schemas import (
+    CoefficientIntervals,
+    ColumnRoles,
+    Metrics,
+    ModelSummary,
+    Solver,
+    Training,
+)
 from rigid_engine.encoding.notices import Notice
 from rigid_engine.report import Validation
 
@@ -22,6 +30,7 @@ def summarise(bundle: Bundle) -> ModelSummary:
         standardised_coefficients=by_term(model.standardised_coefficients),
         components=len(model.components),
         params=bundle.params,
+        roles=ColumnRoles(**asdict(bundle.roles)),
     )
     if report is None:
         return summary

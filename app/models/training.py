@@ -1,7 +1,6 @@
 """From a stored table to a fitted model. A job and `rigid fit --output` both come this way."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,45 +10,74 @@ from app.datasets.schemas import DatasetSummary
 from app.models.bundle import Bundle
 from app.models.params import FitParams
 from app.tables.limits import Limits
-from rigid_engine.encoding.planning import plan_training
-from rigid_engine.fitting import fit
+from rigid_engine.encoding.planning import TrainingArrays, TrainingPlan, plan_training
+from rigid_engine.encoding.roles import Roles
+from rigid_engine.fitting import Fit, fit
 from rigid_engine.prediction.factors import common_patterns
-from rigid_engine.report import FitWarning
+
+_NO_ROLES = Roles()
+
+
+def plan_fit(
+    table: pl.LazyFrame,
+    dataset: DatasetSummary,
+    target: str,
+    features: Sequence[str] | None,
+    roles: Roles,
+    limits: Limits,
+) -> TrainingPlan:
+    columns, formats = dataset.columns, dataset.reading.columns
+    return plan_training(
+        table, columns, formats, target, features, limits, roles=roles, notices=dataset.warnings
+    )
 
 
 def train(
-    parquet: Path,
+    table: Path | pl.LazyFrame,
     dataset: DatasetSummary,
     target: str,
     features: Sequence[str] | None,
     params: FitParams,
     *,
+    roles: Roles = _NO_ROLES,
     limits: Limits,
     pattern_budget_bytes: int,
     report: Callable[[str, float], None],
 ) -> Bundle:
-    """`report` takes the stage, and the share of the work that is done."""
+    """`table` is the dataset's rows, or their Parquet file.
+
+    `report` takes the stage, and the share of the work that is done.
+    """
     report("reading", 0.0)
-    table = pl.scan_parquet(parquet, glob=False)
-    plan = plan_training(table, dataset.columns, dataset.reading.columns, target, features, limits)
-    X, y = plan.encoder.training_arrays(table)
+    if isinstance(table, Path):
+        table = pl.scan_parquet(table, glob=False)
+    plan = plan_fit(table, dataset, target, features, roles, limits)
+    rows = plan.arrays(table)
     fitted = fit(
-        X,
-        y,
+        rows.X,
+        rows.y,
         params.to_settings(),
         layout=plan.encoder.layout,
+        weights=rows.weights,
+        groups=rows.groups,
+        order=rows.order,
         progress=lambda progress: report(progress.stage, progress.fraction),
     )
-    warnings = [
-        FitWarning(**notice.model_dump(include={"code", "message", "columns"}))
-        for notice in plan.warnings
+    return bundle_of(fitted, plan, params, rows, pattern_budget_bytes)
+
+
+def bundle_of(
+    fitted: Fit, plan: TrainingPlan, params: FitParams, rows: TrainingArrays, budget_bytes: int
+) -> Bundle:
+    """The patterns of gaps are counted in `rows`, and scaled up if those are only a sample."""
+    used = ~np.isnan(rows.y) & ~np.isnan(rows.X).all(axis=1)
+    if rows.weights is not None:
+        used &= rows.weights > 0
+    X = rows.X if used.all() else rows.X[used]
+    scale = max(fitted.report.n_rows / max(len(X), 1), 1)
+    patterns = [
+        (mask, round(scale * count))
+        for mask, count in (common_patterns(fitted.model, X, budget_bytes) if len(X) else [])
     ]
-    if fitted.report.n_rows < len(X):  # Patterns count only the rows that the fit used.
-        X = X[~np.isnan(y) & ~np.isnan(X).all(axis=1)]
-    return Bundle(
-        fitted.model,
-        plan.encoder,
-        params,
-        replace(fitted.report, warnings=warnings + fitted.report.warnings),
-        common_patterns(fitted.model, X, pattern_budget_bytes),
-    )
+    report = plan.reported(fitted.report)
+    return Bundle(fitted.model, plan.encoder, params, report, patterns, plan.roles)

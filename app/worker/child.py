@@ -8,14 +8,13 @@ from app.processes.child import Usage
 from app.processes.forks import ForkServer
 from app.processes.inside import Progress, report_progress
 from app.settings import MIB, Settings
-from app.worker.tasks import Report, Task
-from rigid_engine.encoding.notices import Notice
+from app.worker.tasks import Findings, Report, Task
 
 _REPORT_SECONDS = 0.25
 _NICENESS = 15  # Predictions on the same host come first.
 
 
-def run_in_child(forks: ForkServer, task: Task, settings: Settings, report: Report) -> list[Notice]:
+def run_in_child(forks: ForkServer, task: Task, settings: Settings, report: Report) -> Findings:
     """`report` is called a few times a second. An exception from it kills the child."""
     next_report = time.monotonic() + _REPORT_SECONDS
 

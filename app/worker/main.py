@@ -9,12 +9,14 @@ import sys
 import threading
 import time
 from contextlib import closing, suppress
+from importlib.util import find_spec
 from typing import NoReturn
 
 from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer
 
 from app.context import Context, open_context
 from app.db import queue
+from app.errors import InvalidInput
 from app.errors.failures import DATABASE_ERRORS
 from app.processes.forks import ForkServer
 from app.processes.periodic import repeating
@@ -33,6 +35,11 @@ _STOP_SECONDS = 5  # Docker kills a container ten seconds after asking it to sto
 
 def run_worker(settings: Settings, supervised_as: str | None = None) -> NoReturn:
     """A supervised worker takes the id it is given, and stops when its standard input closes."""
+    if settings.dask_address is not None and find_spec("distributed") is None:
+        raise InvalidInput(
+            "invalid_setting",
+            "RIGID_DASK_ADDRESS needs the dask extra: install rigid-regression[dask].",
+        )
     worker_id = supervised_as or f"{socket.gethostname()}-{secrets.token_hex(4)}"
     stopping, running = threading.Event(), set[str]()
     if supervised_as is not None:

@@ -7,19 +7,19 @@ run twice, or in two workers at once; the job's row decides which run counts.
 import logging
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypedDict, TypeVar
+from typing import Any, NotRequired, TypedDict, TypeVar
 
 from app.context import Context
-from app.datasets.opened import OpenDataset
-from app.datasets.service import open_dataset
+from app.datasets.access import open_dataset
+from app.db.orm import Document
 from app.errors import Problem
 from app.errors.failures import DATABASE_ERRORS, as_problem
 from app.jobs import state
 from app.jobs.orm import JobRow
-from app.jobs.schemas import ScoreRequest, TrainRequest
+from app.jobs.schemas import TrainRequest, parse_request
 from app.models.bundle import Bundle
 from app.models.catalog import add_model, changing_catalog, prepare_model
 from app.models.serving import read_stored_model
@@ -27,8 +27,7 @@ from app.processes.child import ChildDied
 from app.processes.forks import ForkServer
 from app.processes.inside import ChildBug
 from app.worker.child import run_in_child
-from app.worker.tasks import Report, Scoring, Task, Training
-from rigid_engine.encoding.notices import Notice
+from app.worker.tasks import Findings, Report, Scoring, Task, Training
 
 logger = logging.getLogger(__name__)
 Result = TypeVar("Result")
@@ -38,11 +37,12 @@ _RECONNECT_SECONDS = 0.5
 
 
 class Computed(TypedDict):
-    """What the first step leaves for the second. DBOS stores it, so its keys never change."""
+    """What the first step leaves for the second. DBOS stores it, so keys are only added."""
 
     kind: str
     key: str
     warnings: list[dict[str, Any]]
+    completion: NotRequired[Document]
 
 
 class Stopping(Exception):
@@ -101,31 +101,33 @@ class Runner:
                 if not attempt.report(stage, _COMPUTED * fraction):
                     raise _Superseded
 
-        with open_dataset(context, job.dataset_id) as table, context.scratch.folder() as folder:
-            warnings = self._run(self._task(job, table, folder / "output"), report)
+        key = f"jobs/{job.id}.{job.attempt}"
+        with context.scratch.folder() as folder:
+            with self._task(job, folder / "output") as task:
+                findings = self._run(task, report)
             with suppress(Stopping):  # So near the end, finishing beats starting again.
                 report("storing", 1.0)
-            key = f"jobs/{job.id}.{job.attempt}"
             context.storage.put(key, folder / "output")
-        return Computed(kind=job.kind, key=key, warnings=[w.model_dump() for w in warnings])
+        computed = Computed(
+            kind=job.kind, key=key, warnings=[w.model_dump() for w in findings.warnings]
+        )
+        if findings.completion is not None:
+            computed["completion"] = findings.completion
+        return computed
 
-    def _task(self, job: JobRow, table: OpenDataset, destination: Path) -> Task:
+    @contextmanager
+    def _task(self, job: JobRow, destination: Path) -> Iterator[Task]:
         context, settings = self._context, self._context.settings
-        if job.kind == "train":
-            return Training(
-                Path(table.table.files[0].url),
-                destination,
-                table.dataset,
-                TrainRequest.model_validate(job.request),
-                settings.only_limits(),
-                settings.pattern_budget_bytes,
-            )
-        with context.db.read() as session:
-            model = read_stored_model(session, str(job.model_id))
-        request = ScoreRequest.model_validate(job.request)
-        return Scoring(table, destination, model, request, settings.factor_cache_bytes)
+        request = parse_request(job.kind, job.request)
+        with open_dataset(context, job.dataset_id) as table:
+            if isinstance(request, TrainRequest):
+                yield Training(table, destination, request, settings)
+            else:
+                with context.db.read() as session:
+                    model = read_stored_model(session, str(job.model_id))
+                yield Scoring(table, destination, request, settings, model)
 
-    def _run(self, task: Task, report: Report) -> list[Notice]:
+    def _run(self, task: Task, report: Report) -> Findings:
         """A child that dies gets a second chance: the first kill may not have been its fault."""
         try:
             return run_in_child(self._forks, task, self._context.settings, report)
@@ -158,7 +160,9 @@ class Runner:
             context.storage.delete(key)
 
     def _store_result(self, job_id: str, computed: Computed) -> None:
-        outcome = {"warnings": computed["warnings"], "result_key": computed["key"]}
+        outcome: Document = {"warnings": computed["warnings"], "result_key": computed["key"]}
+        if "completion" in computed:
+            outcome["completion"] = computed["completion"]
         with self._context.db.write() as session:
             if job := state.lock_active(session, job_id):
                 state.end(job, "succeeded", outcome)

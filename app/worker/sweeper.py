@@ -25,8 +25,8 @@ def sweep(context: Context) -> None:
         owners = set(session.scalars(select(DatasetRow.id)))
         # Active jobs before results: one that ends between the two queries is then in both.
         owners.update(session.scalars(select(JobRow.id).where(JobRow.status.in_(ACTIVE))))
-        scorings = session.scalars(select(JobRow.outcome).where(JobRow.kind == "score"))
-        results = {outcome.get("result_key") for outcome in scorings}
+        outcomes = session.scalars(select(JobRow.outcome).where(JobRow.kind != "train"))
+        results = {outcome.get("result_key") for outcome in outcomes}
     for key in old:
         owner = PurePosixPath(key).name.partition(".")[0]
         if owner not in owners and key not in results:

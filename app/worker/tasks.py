@@ -2,46 +2,65 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from app.datasets.opened import OpenDataset
-from app.datasets.schemas import Dataset
+from app.db.orm import Document
 from app.jobs.schemas import ScoreRequest, TrainRequest
+from app.jobs.sizing import fits_on_cluster, scores_on_cluster
 from app.models.serving import StoredModel
 from app.models.summary import warnings_of
 from app.models.training import train
-from app.predictions.service import score_dataset
-from app.tables.limits import Limits
+from app.settings import Settings
+from app.worker.scoring import score_dataset
 from rigid_engine.encoding.notices import Notice
 
 # Takes the stage, and the share of the task that is done.
 Report = Callable[[str, float], None]
 
 
+class Findings(NamedTuple):
+    """What a task tells of its work, besides the file that it wrote."""
+
+    warnings: list[Notice]
+    completion: Document | None = None
+
+
+Task = Callable[[Report], Findings]
+
+
 @dataclass(frozen=True)
 class Training:
     """Writes the packed export of a fitted model to `destination`."""
 
-    table: Path
+    table: OpenDataset
     destination: Path
-    dataset: Dataset
     request: TrainRequest
-    limits: Limits
-    pattern_budget_bytes: int
+    settings: Settings
 
-    def __call__(self, report: Report) -> list[Notice]:
-        bundle = train(
-            self.table,
-            self.dataset,
-            self.request.target,
-            self.request.features,
-            self.request.params,
-            limits=self.limits,
-            pattern_budget_bytes=self.pattern_budget_bytes,
-            report=report,
-        )
+    def __call__(self, report: Report) -> Findings:
+        request, settings = self.request, self.settings
+        report("reading", 0.0)
+        if settings.dask_address is not None and fits_on_cluster(self.table, request, settings):
+            from app.worker.cluster import train_on_cluster  # Dask is optional.
+
+            bundle = train_on_cluster(self.table, request, settings, report)
+        else:
+            bundle = train(
+                self.table.scan(),
+                self.table.dataset,
+                request.target,
+                request.features,
+                request.params,
+                roles=request.roles(),
+                limits=settings,
+                pattern_budget_bytes=settings.pattern_budget_bytes,
+                report=report,
+            )
         self.destination.write_bytes(bundle.pack())
-        return warnings_of(bundle)
+        return Findings(warnings_of(bundle))
 
 
 @dataclass(frozen=True)
@@ -50,19 +69,20 @@ class Scoring:
 
     table: OpenDataset
     destination: Path
-    model: StoredModel
     request: ScoreRequest
-    factor_cache_bytes: int
+    settings: Settings
+    model: StoredModel
 
-    def __call__(self, report: Report) -> list[Notice]:
-        return score_dataset(
-            self.model.load(self.factor_cache_bytes),
-            self.table.scan(),
-            self.destination,
-            output=self.request.output,
-            level=self.request.level,
-            progress=lambda fraction: report("predicting", fraction),
+    def __call__(self, report: Report) -> Findings:
+        table, request, settings = self.table, self.request, self.settings
+        if scores_on_cluster(table, settings):
+            from app.worker.cluster import score_on_cluster  # Dask is optional.
+
+            return Findings(
+                score_on_cluster(table, self.model, self.destination, request, settings, report)
+            )
+        model, progress = (
+            self.model.load(settings.factor_cache_bytes),
+            partial(report, "predicting"),
         )
-
-
-Task = Callable[[Report], list[Notice]]
+        return Findings(score_dataset(model, table.scan(), self.destination, request, progress))

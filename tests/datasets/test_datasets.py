@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from app.datasets.access import open_dataset
 from app.datasets.orm import table_key
-from app.datasets.service import open_table
 from app.errors import Conflict, NotFound
 from tests.support.calls import ok, refusal, submit, train_in_process, upload
 from tests.support.tables import CITIES, CITIES_CSV, CITIES_FRAME, xlsx
@@ -32,8 +32,8 @@ def test_a_form_and_a_raw_body_give_the_same_stored_table(api, context):
         ]
         assert ok(api.get(f"{URL}/{dataset['id']}")) == dataset
         assert ok(api.get(f"{URL}/{dataset['id']}/profile"))["n_complete_rows"] == 2
-        with open_table(context, dataset["id"]) as path:
-            assert_frame_equal(pl.read_parquet(path), CITIES_FRAME)
+        with open_dataset(context, dataset["id"]) as opened:
+            assert_frame_equal(opened.scan().collect(), CITIES_FRAME)
 
 
 @pytest.mark.one_backend
@@ -95,14 +95,14 @@ def test_reading_again_makes_a_new_dataset_that_outlives_the_first(api):
 
 def test_an_id_is_looked_up_before_it_becomes_a_path(api, context):
     for dataset_id in ("x" * 300, f"../datasets/{upload(api)}"):
-        with pytest.raises(NotFound), open_table(context, dataset_id):
+        with pytest.raises(NotFound), open_dataset(context, dataset_id):
             pass
 
 
 def test_a_lost_file_is_named(api, context):
     dataset_id = upload(api)
     context.storage.delete(table_key(dataset_id))
-    with pytest.raises(Conflict, match="not in storage"), open_table(context, dataset_id):
+    with pytest.raises(Conflict, match="not in storage"), open_dataset(context, dataset_id):
         pass
 
 

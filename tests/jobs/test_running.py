@@ -2,6 +2,7 @@
 
 import io
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -52,6 +53,43 @@ def test_a_stored_dataset_is_scored_as_its_rows_would_be(server, output, read):
     assert scored["prediction"].to_list() == pytest.approx([row["value"] for row in expected])
     ok(http.delete(f"/v1/jobs/{job['id']}"), 204)
     refusal(http.get(job["result_url"]), 404, "job_not_found")
+
+
+@pytest.mark.one_backend
+def test_columns_with_roles_reach_the_fit_and_stay_with_the_model(server):
+    http, rng = server.http, np.random.default_rng(0)
+    x, trusted = rng.normal(size=200), np.arange(200) % 2
+    columns = {"x": x, "noise": rng.normal(size=200), "trusted": trusted}
+    table = pl.DataFrame(
+        columns
+        | {
+            "ward": rng.choice(list("abcdefgh"), 200),
+            "y": np.where(trusted, 3 * x, -x) + 0.01 * rng.normal(size=200),
+        }
+    )
+    roles = {"exclude": ["noise"], "weight": "trusted", "group_by": "ward", "order_by": None}
+    model = train(http, table.write_csv(), **roles)
+    assert model["coefficients"] == pytest.approx({"x": 3}, abs=0.05)
+    export = http.get(f"/v1/models/{model['id']}/export").content
+    assert (
+        model["roles"] == ok(http.post("/v1/models/import", content=export), 201)["roles"] == roles
+    )
+
+
+@pytest.mark.one_backend
+def test_a_scoring_keeps_features_and_may_refuse_a_new_level(server):
+    http, rows = server.http, "".join(f"{k % 7},{'ab'[k % 2]},{k % 7 + k % 2}\n" for k in range(40))
+    ref = train(http, f"rooms,kind,y\n{rows}")["id"]
+    dataset_id = upload(http, f"rooms,kind,y\n{rows}3,new,1\n")
+
+    def score(**fields):
+        return http.post(f"/v1/models/{ref}/score", json={"dataset_id": dataset_id, **fields})
+
+    job = finished(http, ok(score(keep=["rooms"], output="parquet"), 202)["id"])
+    scored = pl.read_parquet(http.get(job["result_url"]).content)
+    assert list(scored.schema.items())[:2] == [("rooms", pl.Int64), ("y", pl.Int64)]
+    assert "Row 41" in finished(http, ok(score(unseen="error"), 202)["id"])["error"]["detail"]
+    assert "rooms" in refusal(score(keep=["roms"]), 422, "unknown_column")
 
 
 @pytest.mark.one_backend

@@ -2,10 +2,15 @@
 
 import re
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pytest
+from pydantic_core import to_json
 
-from tests.support.calls import ok, refusal, submit, upload
+from app.datasets.service import delete_dataset
+from app.db.idempotency import digest_of
+from app.jobs.orm import JobRow
+from tests.support.calls import ok, refusal, submit, train_in_process, upload
 
 
 def post_job(api, dataset_id, key=None, **fields):
@@ -30,6 +35,10 @@ def test_bad_requests_name_their_cause_and_queue_nothing(api):
         (short, {}, "rows"),
         (good, {"target": "yy"}, "yy"),
         (good, {"features": ["x00"]}, "x00"),
+        (good, {"exclude": ["x00"]}, "x00"),
+        (good, {"weight": "x0"}, "negative"),
+        (good, {"group_by": "y"}, "group_by"),
+        (words, {"target": "x", "order_by": "y"}, "order_by"),
         (good, {"name": "a/b"}, "name"),
         (good, {"params": {"gamma": -1}}, "gamma"),
         (good, {"params": {"gama": 1}}, "gama"),
@@ -46,7 +55,7 @@ def test_bad_requests_name_their_cause_and_queue_nothing(api):
 def test_a_job_too_large_is_refused_with_its_estimate(make_api):
     api = make_api(job_memory_limit_bytes=1000)
     detail = refusal(post_job(api, upload(api)), 413, "job_too_large")
-    assert re.search(r"needs about [\d,.]+ MiB", detail)
+    assert re.search(r"needs about [\d,.]+ MiB.*RIGID_DASK_ADDRESS", detail)
     api = make_api(max_import_bytes=1000)
     reply = post_job(api, upload(api), params={"components": 9})
     assert "9 components" in refusal(reply, 413, "job_too_large")
@@ -87,3 +96,32 @@ def test_a_queued_job_holds_its_dataset_until_cancelled(api):
     ok(api.delete(f"/v1/datasets/{dataset_id}"), 204)
     ok(api.delete(f"/v1/jobs/{job_id}"), 204)
     assert job_ids(api) == [other_id]
+
+
+def test_a_key_that_the_first_release_saw_still_finds_its_job(api, context):
+    dataset_id = upload(api)
+    job_id = ok(post_job(api, dataset_id, "k"), 202)["id"]
+    with context.db.write() as session:
+        job = session.get(JobRow, job_id)
+        first = {name: job.request[name] for name in ("dataset_id", "target", "features", "name")}
+        job.request = first | {"params": {"gamma": "auto", "tol": job.request["params"]["tol"]}}
+        job.request_digest = digest_of(to_json(job.request))
+    assert ok(post_job(api, dataset_id, "k"), 202)["id"] == job_id
+    refusal(post_job(api, dataset_id, "k", exclude=["x0"]), 422, "idempotency_key_reused")
+
+
+@pytest.mark.one_backend
+@pytest.mark.parametrize("route", ["/v1/jobs", "/v1/datasets/{}/reread", "/v1/models/m/evaluate"])
+def test_a_dataset_deleted_under_a_request_is_not_found(api, context, monkeypatch, route):
+    train_in_process(api, name="m")
+    dataset_id, local_copy = upload(api), context.storage.local_copy
+
+    @contextmanager
+    def deleted_once_found(key):
+        with local_copy(key) as path:
+            delete_dataset(context, dataset_id)
+            yield path
+
+    monkeypatch.setattr(context.storage, "local_copy", deleted_once_found)
+    body = {"dataset_id": dataset_id} | ({"target": "y"} if route == "/v1/jobs" else {})
+    refusal(api.post(route.format(dataset_id), json=body), 404, "dataset_not_found")

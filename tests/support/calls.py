@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from app.datasets.service import get_dataset, open_table
+from app.datasets.access import open_dataset
 from app.jobs.schemas import TrainRequest
 from app.models.bundle import unpacked_json
 from app.worker.tasks import Training
@@ -61,11 +61,11 @@ def train(http, table=None, target="y", **fields):
 def train_in_process(api, table=None, target="y", *, options=None, **fields):
     """As `train`, for the `api` fixture: runs the worker's task here and imports its model."""
     context = api.app.state.context
-    dataset = get_dataset(context, upload(api, table, **(options or {})))
-    request = TrainRequest(dataset_id=dataset.id, target=target, **fields)
-    with open_table(context, dataset.id) as path, context.scratch.folder() as folder:
-        budget = context.settings.pattern_budget_bytes
-        task = Training(path, folder / "model", dataset, request, context.settings, budget)
+    request = TrainRequest(
+        dataset_id=upload(api, table, **(options or {})), target=target, **fields
+    )
+    with open_dataset(context, request.dataset_id) as opened, context.scratch.folder() as folder:
+        task = Training(opened, folder / "model", request, context.settings)
         task(lambda stage, fraction: None)
         export = unpacked_json((folder / "model").read_bytes())
     name = {"name": request.name} if request.name else {}
