@@ -26,6 +26,7 @@ from rigid_engine.nonlinear.forest import Forest
 from rigid_engine.nonlinear.lookups import Lookup
 from rigid_engine.prediction.inference import Stack
 from rigid_engine.prediction.members import TreeInputs
+from rigid_engine.reference import Reference
 
 FORMAT_VERSION = 1
 # Only for a model that a reader of version 1 would get wrong: one with an ensemble or with bounds.
@@ -74,6 +75,7 @@ def to_export(model: Model) -> dict[str, Any]:
         ],
         "calibration": model.calibration.to_export(),
         **({"bounds": model.bounds.to_export()} if model.bounds else {}),
+        **({"reference": model.reference.to_export()} if model.reference else {}),
         **({"ensemble": _ensemble(model.ensemble)} if model.ensemble else {}),
     }
 
@@ -109,6 +111,8 @@ def from_export(document: Mapping[str, Any]) -> Model:
     model = Model(layout, components, scale, target_scale, calibration)
     if export.has("bounds"):
         model = replace(model, bounds=Bounds.from_export(export.child("bounds"), n_terms))
+    if export.has("reference"):
+        model = replace(model, reference=Reference.from_export(export.child("reference"), layout))
     if export.has("ensemble"):
         model = replace(
             model, ensemble=_read_ensemble(export.child("ensemble"), len(layout.columns))

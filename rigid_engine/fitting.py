@@ -8,14 +8,16 @@ from numpy.typing import ArrayLike
 from rigid_engine import linear
 from rigid_engine.arrays import FloatArray
 from rigid_engine.bounds import Bounds
+from rigid_engine.checks.review import review
 from rigid_engine.completion.inference import infer
 from rigid_engine.intervals import calibrate
 from rigid_engine.layout import Layout
 from rigid_engine.linear import LinearFit
 from rigid_engine.mixture import fit_mixture
 from rigid_engine.model import Model
-from rigid_engine.preparation.training import prepare
+from rigid_engine.preparation.training import TrainingData, prepare
 from rigid_engine.progress import Progress, Tracker
+from rigid_engine.reference import Reference
 from rigid_engine.report import FitReport, TargetBounds
 from rigid_engine.rows import Rows
 from rigid_engine.settings import FitSettings
@@ -103,11 +105,11 @@ def finish_fit(
         model, held_out = fit_mixture(data, model, held_out, settings, mixing)
 
     bounds = Bounds.of(rows.X, rows.y, data.rows, settings.is_bounded)
-    model = replace(model, bounds=bounds)
+    model = replace(model, bounds=bounds, reference=Reference.of(data.layout, rows.X, data.rows))
     if held_out:
         tracker.stage("calibrating")
         held_out = _within(bounds, held_out)
-        model = calibrate(model, held_out.folds, rows.X, rows.y, seed)
+        model = calibrate(model, held_out.folds, rows.X, rows.y, seed, rows.weights, codes)
         report = replace(report, validation=summarise_errors(data, held_out, single.curve, seed))
     if settings.bootstrap:
         drawing = tracker.stage("bootstrapping")
@@ -120,6 +122,7 @@ def finish_fit(
         components=len(model.components),
         bounds=TargetBounds(*bounds.finite_limits, bounds.enforced),
     )
+    report = replace(report, warnings=review(data, model, held_out, report))
     tracker.stage("done")
     return Fit(model, report)
 

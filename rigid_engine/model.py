@@ -16,6 +16,7 @@ from rigid_engine.calibration import Calibration
 from rigid_engine.layout import Layout
 from rigid_engine.nonlinear.forest import Forest
 from rigid_engine.nonlinear.lookups import Lookup
+from rigid_engine.reference import Reference
 from rigid_engine.report import Kind
 
 
@@ -122,6 +123,7 @@ class Model:
         bounds: None in a model from release 0.1.0.
         ensemble: what makes it additive or boosted. The other attributes, `coefficients` among
             them, then describe the linear model or mixture that it contains.
+        reference: the training columns' distributions, against which drift is measured.
     """
 
     layout: Layout
@@ -131,6 +133,7 @@ class Model:
     calibration: Calibration = field(default_factory=Calibration)
     bounds: Bounds | None = None
     ensemble: Ensemble | None = None
+    reference: Reference | None = None
 
     @property
     def kind(self) -> Kind:

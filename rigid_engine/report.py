@@ -115,7 +115,7 @@ class Candidate:
     mae: float = field(metadata=_about("The mean absolute error."))
     r2: float = field(metadata=_about("The share of the variance explained."))
     chosen: bool = field(metadata=_about("Whether it is the model."))
-    weight: float = field(metadata=_about("Its share in the model, from 0 to 1."))
+    weight: float | None = field(metadata=_about("Its share in the model; null for the blend."))
 
 
 @dataclass(frozen=True)
