@@ -10,7 +10,7 @@ from rigid_client._modes import Mode, operation
 from rigid_client._options import ReadOptions, reading_query
 from rigid_client._resource import Connected, Resource
 from rigid_client._results.base import Notice
-from rigid_client._results.tables import Column, Profile, Reading
+from rigid_client._results.tables import Column, Profile, Reading, Source
 from rigid_client._session import Call, Session, route
 from rigid_client._tables import Table, open_table
 from rigid_client.views.document import Summary
@@ -31,6 +31,7 @@ class Dataset(Resource, Connected[Mode]):
         n_rows, size_bytes: Its size.
         columns: Each column's type, gaps and statistics.
         options, reading: The reading options that were given, and how the file was read.
+        source: Where its files lie, if they were registered and not uploaded.
         warnings: What the reader noticed.
     """
 
@@ -42,6 +43,7 @@ class Dataset(Resource, Connected[Mode]):
     reading: Reading
     warnings: list[Notice]
     created_at: datetime
+    source: Source | None = None
 
     def __repr__(self) -> str:
         return f"<Dataset {self.id}: {dataset_line(self._plain())}>"

@@ -64,7 +64,7 @@ class Candidate(Result):
     mae: float
     r2: float
     chosen: bool
-    weight: float
+    weight: float | None
 
 
 class Importance(Result):
@@ -185,4 +185,5 @@ class Report(Training):
     importance: list[Importance] = Field(default=[], repr=False)
     curves: list[Curve] = Field(default=[], repr=False)
     bounds: TargetBounds | None = None
+    sample_rows: int | None = None
     inference: list[Estimate] | None = Field(default=None, repr=False)

@@ -54,6 +54,14 @@ class Reading(Result):
     columns: list[dict[str, Any]] = Field(repr=False)
 
 
+class Source(Result):
+    """Parquet files that a dataset reads where they lie."""
+
+    url: str
+    n_files: int
+    n_profiled_rows: int
+
+
 class Pattern(Result):
     """A pattern of gaps.
 
