@@ -30,21 +30,31 @@ def simulated(n_rows: int, n_features: int, seed: int = 0) -> pl.DataFrame:
     return masked(pl.DataFrame(X.round(4)).with_columns(y=y))
 
 
+def curved(n_rows: int, n_features: int) -> pl.DataFrame:
+    """Curves and products, for which `auto` takes its costliest kind of model."""
+    X = np.random.default_rng(0).normal(size=(n_rows, n_features + 1))
+    y = 3 * np.sin(2 * X[:, 0]) + 3 * X[:, 1] * X[:, 2] + np.abs(X[:, 3:8]).sum(axis=1) + X[:, -1]
+    return masked(pl.DataFrame(X[:, :-1].round(4)).with_columns(y=y))
+
+
 def masked(table: pl.DataFrame) -> pl.DataFrame:
     """The table with random gaps in all but its last column, the target."""
     X = with_gaps(table[:, :-1].to_numpy().astype(float), GAPS, seed=0)
     return pl.DataFrame(X, table.columns[:-1]).fill_nan(None).with_columns(table[:, -1])
 
 
-def serve(server: Server, table: pl.DataFrame) -> tuple[str, list[dict[str, float | None]]]:
+def serve(
+    server: Server, table: pl.DataFrame, **params: str
+) -> tuple[str, list[dict[str, float | None]]]:
     """Train on the first half. The second gives rows, many with patterns that were not stored."""
     half = table.height // 2
-    model = train(server.http, table[:half].write_csv(), table.columns[-1])
+    model = train(server.http, table[:half].write_csv(), table.columns[-1], params=params)
     return f"/v1/models/{model['id']}", table[half:, :-1].to_dicts()
 
 
-def latency(server: Server, table: pl.DataFrame) -> Measure:
-    path, rows = serve(server, table)
+def latency(server: Server, table: pl.DataFrame, model: str = "linear") -> Measure:
+    path, rows = serve(server, table, model=model)
+    kind = server.http.get(path).json()["kind"]
     predictions = [load.request(f"{path}/predict", {"rows": [row]}) for row in rows]
     health = load.request("/health")
     load.latencies(server.port, [health, predictions[0]] * 200)
@@ -53,7 +63,7 @@ def latency(server: Server, table: pl.DataFrame) -> Measure:
         probe += load.latencies(server.port, [health] * 51)[1:]
         ours += load.latencies(server.port, [health, *predictions[start : start + 50]])[1:]
     return Measure(
-        f"median latency of one row of {table.width - 1} columns, beside /health",
+        f"median latency of a row of {table.width - 1} columns, {model=} ({kind}), beside /health",
         1e6 * statistics.median(ours),
         1e6 * statistics.median(probe),
         "µs",
@@ -122,6 +132,7 @@ def main() -> None:
         server, folder = deployment.serve(), Path(name)
         steps = [
             lambda: [latency(server, narrow), latency(server, simulated(n_rows, 50))],
+            lambda: [latency(server, table, "auto") for table in (narrow, curved(n_rows, 30))],
             lambda: throughput(server, narrow, python, folder, seconds),
             lambda: scoring_memory(server, folder, scored_rows),
         ]
@@ -131,7 +142,8 @@ def main() -> None:
     details = (
         f"Rows have {GAPS:.0%} gaps, and /predict gives an interval and the imputed values. "
         f"Throughput is on {data} of 11 columns, over {CONNECTIONS} connections. RIGID runs one "
-        "API process; `mlflow models serve` runs IterativeImputer + ridge with a worker a core."
+        "API process; `mlflow models serve` runs a worker a core, with a model that fills in means "
+        "and takes one product in NumPy."
     )
     if python is None:
         details += " MLflow was not run: give --peer-python."

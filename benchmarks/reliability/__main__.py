@@ -1,7 +1,6 @@
-"""The service under strain, on loopback: killed workers, many clients, and a fit beside them."""
+"""The service under strain, on loopback: large requests, a fit, many clients, killed workers."""
 
 import http.client
-import json
 import random
 import tempfile
 import time
@@ -9,17 +8,16 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, nullcontext
 
-import numpy as np
-
+from app.settings import MIB, Settings
 from benchmarks.harness import Measure, argument_parser, progress, report
+from benchmarks.reliability import large_requests
+from benchmarks.reliability.probe import PREDICT, beside_idle, connect, latencies, send
 from tests.support.calls import ENDLESS, finished, linear_csv, ok, submit, train, upload
 from tests.support.databases import postgres_database
 from tests.support.deployment import Deployment, Server, eventually
 
 WORKERS, CLIENTS, KILL_SECONDS = 3, 64, 4
-ROW = json.dumps({"rows": [{"x0": 0.3, "x2": -1.2, "x5": 0.8}]})
-PREDICT = ("POST", "/v1/models/strain/predict", ROW)
-JSON = {"Content-Type": "application/json"}
+PARTS = ("requests", "fit", "clients", "kills")
 
 
 def killed_workers(deployment: Deployment, server: Server, n_jobs: int) -> list[Measure]:
@@ -64,11 +62,11 @@ def many_clients(server: Server, seconds: int) -> list[Measure]:
 
     def client(seed: int) -> Counter[bool]:
         rng, succeeded = random.Random(seed), Counter[bool]()
-        with closing(_connect(server)) as connection:
+        with closing(connect(server.port)) as connection:
             while time.monotonic() < deadline:
                 [call] = rng.choices([PREDICT, *others], weights=[950, 24, 24, 2])
                 try:
-                    succeeded[_send(connection, *call) < 300] += 1
+                    succeeded[send(connection, *call) < 300] += 1
                 except (OSError, http.client.HTTPException):
                     succeeded[False] += 1
                     connection.close()
@@ -89,65 +87,50 @@ def latency_during_a_fit(deployment: Deployment, server: Server, seconds: int) -
     api = server.http
     dataset_id = upload(api, linear_csv(50_000, 50))
     worker = deployment.worker()
-    idle = _latencies(server, seconds)
+    idle = latencies(server.port, seconds)
     job_id = submit(api, dataset_id, params=ENDLESS)
     eventually(lambda: ok(api.get(f"/v1/jobs/{job_id}"))["progress"] > 0)
-    busy = _latencies(server, seconds)
+    busy = latencies(server.port, seconds)
     if ok(api.post(f"/v1/jobs/{job_id}/cancel"))["status"] != "cancelled":
         raise RuntimeError("The fit ended before the measurement did.")
     worker.stop()
-    during, before = (1e3 * np.percentile(times, [50, 99]) for times in (busy, idle))
-    return [
-        Measure("prediction p50 during a fit, to idle", during[0], before[0], "ms"),
-        Measure("prediction p99 during a fit, to idle", during[1], before[1], "ms", at_most=3),
-    ]
-
-
-def _latencies(server: Server, seconds: int) -> list[float]:
-    """One client, which pauses a millisecond between requests so that the fit gets both cores."""
-    times, deadline = [], time.monotonic() + seconds
-    with closing(_connect(server)) as connection:
-        while time.monotonic() < deadline:
-            time.sleep(0.001)
-            start = time.perf_counter()
-            if _send(connection, *PREDICT) != 200:
-                raise RuntimeError("A prediction failed.")
-            times.append(time.perf_counter() - start)
-    return times
-
-
-def _connect(server: Server) -> http.client.HTTPConnection:
-    return http.client.HTTPConnection("127.0.0.1", server.port, timeout=60)
-
-
-def _send(
-    connection: http.client.HTTPConnection, method: str, path: str, body: str | bytes | None
-) -> int:
-    connection.request(method, path, body, JSON if isinstance(body, str) else {})
-    reply = connection.getresponse()
-    reply.read()
-    return reply.status
+    return beside_idle("during a fit", busy, idle)
 
 
 def main() -> None:
     parser = argument_parser(__doc__)
     parser.add_argument("--postgres", metavar="URL", help="a server to make a scratch database on")
+    parser.add_argument("--only", choices=PARTS, help="run one part")
+    parser.add_argument("--upload-mib", type=int, default=256, help="the largest file allowed")
+    parser.add_argument("--memory-mib", type=int, default=4096, help="for the API and its helpers")
     arguments = parser.parse_args()
     n_jobs, seconds = (20, 6) if arguments.quick else (200, 60)
+    limits = Settings(max_upload_bytes=arguments.upload_mib * MIB)
+    if arguments.quick:
+        limits = Settings(max_upload_bytes=8 * MIB, max_json_bytes=8 * MIB)
     with (
         tempfile.TemporaryDirectory() as folder,
         postgres_database(arguments.postgres) if arguments.postgres else nullcontext() as url,
         Deployment(folder, database_url=url, worker_timeout_seconds=5) as deployment,
     ):
-        server, worker = deployment.serve(worker=False), deployment.worker()
-        train(server.http, linear_csv(5000, 20), name="strain")
+        chosen = limits.model_dump(include={"max_upload_bytes", "max_json_bytes"})
+        server, worker = deployment.serve(worker=False, **chosen), deployment.worker()
+        train(server.http, linear_csv(5000, large_requests.N_FEATURES), name="strain")
         worker.stop()
-        measures = [
-            *latency_during_a_fit(deployment, server, seconds // 4),
-            *many_clients(server, seconds),
-            *killed_workers(deployment, server, n_jobs),
-        ]
-    report("reliability", measures, arguments.out, f"On {'PostgreSQL' if url else 'SQLite'}.")
+        cap = arguments.memory_mib * MIB
+        parts = {
+            "requests": lambda: large_requests.measure(server, limits, cap, seconds / 6),
+            "fit": lambda: latency_during_a_fit(deployment, server, seconds // 4),
+            "clients": lambda: many_clients(server, seconds),
+            "kills": lambda: killed_workers(deployment, server, n_jobs),
+        }
+        measures = [m for name in PARTS if arguments.only in (None, name) for m in parts[name]()]
+    details = (
+        f"On {'PostgreSQL' if url else 'SQLite'}. It allows {limits.max_json_bytes // MIB} MiB "
+        f"of JSON and files of {limits.max_upload_bytes // MIB} MiB, and is killed if it and its "
+        f"helpers pass {arguments.memory_mib:,} MiB."
+    )
+    report("reliability", measures, arguments.out, details)
 
 
 if __name__ == "__main__":
