@@ -12,13 +12,15 @@ from app.auth.origins import RawHeaders, refuse_other_hosts, refuse_other_sites
 from app.auth.policy import Rules, access_to
 from app.auth.scopes import ANONYMOUS, Caller, Scope
 from app.auth.sessions import invalid_key, signed_in_caller
-from app.errors import Forbidden, Unauthorized
+from app.errors import Forbidden, TooLarge, Unauthorized
+from app.http.bodies import declared_size
 from app.http.problems import no_such_route
 from app.http.route_table import Operation, RouteTable
 from app.http.trace import trace_of
 from app.settings import Settings
 
 _CALLER = "rigid.caller"
+_LONGEST_PUBLIC_BODY = 8192  # a key, and the address to go on to
 
 
 def caller_of(request: Request) -> Caller | None:
@@ -41,12 +43,14 @@ class Guard:
         if scope["type"] == "websocket":
             return await WebSocketClose()(scope, receive, send)
         if scope["type"] == "http":
-            await self._admit(scope)
+            operation = self._table.find(scope)
+            await self._admit(scope, operation)
+            if scope["method"] == "POST" and self._scope_needed(operation) is None:
+                receive = _short_body(scope, receive)
         return await self._app(scope, receive, send)
 
-    async def _admit(self, scope: asgi.Scope) -> None:
+    async def _admit(self, scope: asgi.Scope, operation: Operation | None) -> None:
         trace, headers = trace_of(scope), dict(scope["headers"])
-        operation = self._table.find(scope)
         trace.route = operation.template if operation else None
         keyring: Keyring = scope["app"].state.keyring
         if not keyring.requires_key:
@@ -73,6 +77,26 @@ class Guard:
             return "admin"
         access = access_to(self._rules, operation.method, operation.template)
         return None if access == "public" else access
+
+
+def _short_body(scope: asgi.Scope, receive: asgi.Receive) -> asgi.Receive:
+    """Whoever has no key must not be able to make the service hold much."""
+    size = 0
+
+    def check(size: int) -> None:
+        if size > _LONGEST_PUBLIC_BODY:
+            detail = f"With no key, a body may have {_LONGEST_PUBLIC_BODY:,} bytes."
+            raise TooLarge("body_too_large", detail)
+
+    async def receive_short() -> asgi.Message:
+        nonlocal size
+        message = await receive()
+        size += len(message.get("body", b""))
+        check(size)
+        return message
+
+    check(declared_size(Request(scope)))
+    return receive_short
 
 
 async def _identify(keyring: Keyring, method: str, headers: RawHeaders) -> Caller:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from app.auth.scopes import SCOPES, Caller
-from app.auth.service import list_keys
+from app.auth.service import list_ended_sessions, list_keys, record_ended_session
 from app.auth.tokens import KEY_PATTERN, SessionToken, hash_key
 from app.db.database import Database
 from app.http.shared_query import SharedQuery
@@ -27,6 +27,7 @@ class Keyring:
             self._configured["environment"] = _Entry(key_hash, admin)
         self._by_id: dict[str, _Entry] = {}
         self._by_hash: dict[str, _Entry] = {}
+        self._ended_sessions: frozenset[str] = frozenset()
         self._refreshing = threading.Lock()  # An older reading must not replace a newer one.
         self._shared_refresh = SharedQuery(self.refresh)
         # Never unset: a database that is emptied under a running service must not open it.
@@ -43,6 +44,14 @@ class Keyring:
             self._by_id = entries
             self._by_hash = {entry.key_hash: entry for entry in entries.values()}
             self.requires_key |= bool(entries)
+            if entries:
+                self._ended_sessions = list_ended_sessions(self._db)
+
+    def end_session(self, token: SessionToken) -> None:
+        """Blocks. Other processes follow at their next refresh."""
+        record_ended_session(self._db, token)
+        with self._refreshing:
+            self._ended_sessions |= {token.digest}
 
     async def holder_of(self, key: str) -> Caller | None:
         key_hash = hash_key(key)
@@ -52,6 +61,8 @@ class Keyring:
         return entry.caller if entry else None
 
     async def holder_of_session(self, token: SessionToken) -> Caller | None:
+        if token.digest in self._ended_sessions:
+            return None
         entry = self._by_id.get(token.key_id)
         if entry is None:
             entry = await self._look_again(lambda: self._by_id.get(token.key_id))

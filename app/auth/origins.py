@@ -11,6 +11,10 @@ from app.settings import Settings
 RawHeaders = Mapping[bytes, bytes]
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^\[\]:/@\s]+))(?::[0-9]*)?")
+_SET_BY_PROXIES = frozenset(
+    {b"forwarded", b"via", b"x-real-ip", b"x-client-ip", b"true-client-ip", b"cf-connecting-ip"}
+    | {b"x-forwarded-" + part for part in b"for host port prefix proto server".split()}
+)
 
 
 def refuse_other_sites(method: str, headers: RawHeaders) -> None:
@@ -37,6 +41,13 @@ def refuse_other_hosts(client: str, headers: RawHeaders, settings: Settings) -> 
             "loopback_only",
             "This service has no key, so it serves only its own machine. "
             "Make a key there with `rigid keys create`.",
+        )
+    if not settings.allow_open_access and not _SET_BY_PROXIES.isdisjoint(headers):
+        raise Forbidden(
+            "loopback_only",
+            "This request came through a proxy, and this service has no key, so it serves only "
+            "its own machine. Make a key with `rigid keys create`. If the proxy decides who may "
+            "call, set RIGID_ALLOW_OPEN_ACCESS=true.",
         )
     host = headers.get(b"host", b"")
     if not _is_allowed_host(host, settings.allowed_hosts, settings.allow_open_access):

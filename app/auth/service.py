@@ -1,10 +1,12 @@
-"""Create, list and revoke keys. A revoked key keeps its row, so the service stays closed."""
+"""Keys and ended sessions. A revoked key keeps its row, so the service stays closed."""
 
-from sqlalchemy import select
+import time
 
-from app.auth.orm import ApiKeyRow
+from sqlalchemy import delete, select
+
+from app.auth.orm import ApiKeyRow, EndedSessionRow
 from app.auth.scopes import Scope, included_in
-from app.auth.tokens import hash_key, new_key
+from app.auth.tokens import SessionToken, hash_key, new_key
 from app.db.database import Database
 from app.db.orm import now
 from app.errors import Conflict, InvalidInput, NotFound
@@ -48,3 +50,15 @@ def revoke_key(db: Database, id_or_name: str) -> ApiKeyRow:
         row = session.get_one(ApiKeyRow, active[0])
         row.revoked_at = now()
     return row
+
+
+def record_ended_session(db: Database, token: SessionToken) -> None:
+    """A session is remembered only until it would have expired."""
+    with db.write(lock="sessions") as session:
+        session.execute(delete(EndedSessionRow).where(EndedSessionRow.expires_at < time.time()))
+        session.merge(EndedSessionRow(digest=token.digest, expires_at=token.expires_at))
+
+
+def list_ended_sessions(db: Database) -> frozenset[str]:
+    with db.read() as session:
+        return frozenset(session.scalars(select(EndedSessionRow.digest)))

@@ -3,6 +3,7 @@
 import time
 
 from fastapi import Request, Response
+from fastapi.concurrency import run_in_threadpool
 from starlette.requests import cookie_parser
 
 from app.auth.keyring import Keyring
@@ -27,6 +28,7 @@ async def sign_in(request: Request, response: Response, key: str) -> None:
         COOKIE,
         token.cookie,
         max_age=LIFETIME_SECONDS,
+        path=_cookie_path(request),
         httponly=True,
         samesite="lax",
         secure=request.scope["scheme"] == "https" or origin.startswith("https://"),
@@ -37,12 +39,19 @@ def sign_out(response: Response) -> None:
     response.delete_cookie(COOKIE, httponly=True, samesite="lax")
 
 
+async def end_session(request: Request, response: Response) -> None:
+    """Clear the cookie, and kill any copy of it."""
+    keyring: Keyring = request.app.state.keyring
+    token = _live_token(request.headers.get("cookie", ""))
+    if token is not None and await keyring.holder_of_session(token):
+        await run_in_threadpool(keyring.end_session, token)
+    response.delete_cookie(COOKIE, path=_cookie_path(request), httponly=True, samesite="lax")
+
+
 async def signed_in_caller(keyring: Keyring, cookies: str) -> Caller | None:
     """Who the Cookie header belongs to, if it holds a live session."""
-    token = SessionToken.parse(cookie_parser(cookies).get(COOKIE, ""))
-    if token is None or token.expires_at <= time.time():
-        return None
-    return await keyring.holder_of_session(token)
+    token = _live_token(cookies)
+    return None if token is None else await keyring.holder_of_session(token)
 
 
 def invalid_key() -> Unauthorized:
@@ -51,3 +60,13 @@ def invalid_key() -> Unauthorized:
         "That key is unknown or revoked. `rigid keys create` makes a new one.",
         {"WWW-Authenticate": 'Bearer error="invalid_token"'},
     )
+
+
+def _live_token(cookies: str) -> SessionToken | None:
+    token = SessionToken.parse(cookie_parser(cookies).get(COOKIE, ""))
+    return token if token is not None and token.expires_at > time.time() else None
+
+
+def _cookie_path(request: Request) -> str:
+    """Under a prefix, the host's other applications are not sent the cookie."""
+    return request.scope.get("root_path") or "/"

@@ -84,3 +84,13 @@ def test_no_reply_invites_another_origin(api):
     reply = api.options("/v1/jobs", headers=preflight)
     assert reply.status_code == 403
     assert not [name for name in reply.headers if name.startswith("access-control")]
+
+
+def test_what_a_proxy_passes_on_is_not_local_unless_the_operator_says_so(api, make_api):
+    opened, keyed = make_api(allow_open_access=True), make_api(api_key="k" * 32)
+    for name in ("Forwarded", "X-Real-IP", "X-Forwarded-Host", "X-Forwarded-For", "Via"):
+        headers = {name: "127.0.0.1"}
+        detail = refusal(api.get("/v1/models", headers=headers), 403, "loopback_only")
+        assert "RIGID_ALLOW_OPEN_ACCESS" in detail
+        ok(opened.get("/v1/models", headers=headers))
+        ok(keyed.get("/v1/models", headers=headers | bearer("k" * 32)))

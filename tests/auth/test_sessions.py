@@ -1,5 +1,7 @@
 """The console's cookie."""
 
+import gzip
+import re
 import time
 
 import pytest
@@ -67,6 +69,7 @@ def test_a_session_cannot_be_extended_moved_or_forged(api):
         expired,
         expired._replace(expires_at=later),
         good._replace(key_id=admin_id),
+        good._replace(nonce=""),
         good._replace(key_id="key_00000000"),
         SessionToken.issue(admin_id, hash_key(admin_key), later),  # from a copy of the database
     ):
@@ -81,3 +84,36 @@ def test_another_site_cannot_use_the_cookie_but_a_program_can_use_its_key(api):
         refusal(reply, 403, "cross_site_request")
         refusal(api.get("/ready", headers=foreign), 403, "cross_site_request")
         ok(api.get("/v1/jobs", headers=bearer(key) | foreign))
+
+
+def test_signing_out_kills_that_session_everywhere_and_no_other(api, make_api):
+    _, key = new_key(api)
+    other, ended, kept = make_api(refresh_seconds=3600), signed_in(api, key), signed_in(api, key)
+    for _ in range(2):
+        assert api.post("/sign-out", headers=ended, follow_redirects=False).status_code == 303
+    other.app.state.keyring.refresh()
+    respelled = {"Cookie": re.sub(r"\.(\d{10})\.", r".0\1.", ended["Cookie"])}
+    for process in (api, other, make_api()):
+        refusal(process.get("/v1/jobs", headers=ended), 401, "key_required")
+        refusal(process.get("/v1/jobs", headers=respelled), 401, "key_required")
+        ok(process.get("/v1/jobs", headers=kept))
+
+
+def test_only_real_sessions_are_remembered_and_only_until_they_expire(api, context):
+    key_id, key = new_key(api)
+    service.record_ended_session(context.db, SessionToken.issue(key_id, key, 1))
+    real, forged = (SessionToken.issue(key_id, k, int(time.time()) + 100) for k in (key, "guess"))
+    for token in (real, forged):
+        api.post("/sign-out", headers=presenting(token), follow_redirects=False)
+    assert service.list_ended_sessions(context.db) == {real.digest}
+
+
+def test_a_sign_in_body_is_a_few_kilobytes_however_it_is_sent(api):
+    new_key(api)
+    long = b"key=" + b"k" * 9000
+    for content, headers in (
+        (long, {}),
+        (iter([long]), {}),
+        (gzip.compress(long), {"Content-Encoding": "gzip"}),
+    ):
+        refusal(api.post("/sign-in", content=content, headers=headers), 413, "body_too_large")
