@@ -24,7 +24,7 @@ def changing_catalog(context: Context) -> Iterator[Session]:
         yield session
         revision = InstallationRow.catalog_revision
         session.execute(update(InstallationRow).values({revision: revision + 1}))
-    registry_of(context).forget_refs()
+    registry_of(context).follow_change()
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,12 @@
 """How a model is referred to: by id, `name`, `name:3` or `name@alias`."""
 
 import re
+from collections.abc import Collection
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
-from sqlalchemy import select
-from sqlalchemy.orm import Session
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session, aliased
 
 from app.db.resources import fetch, is_id, missing
 from app.errors import NotFound
@@ -54,3 +55,26 @@ def resolve(session: Session, ref: str) -> ModelRow:
             f"versions and aliases; the latest is {latest.name}:{latest.version}.",
         )
     return row
+
+
+def refs_to(session: Session, model_ids: Collection[str]) -> dict[str, str]:
+    """Every ref that now means one of these models, with the id that it means."""
+    sibling = aliased(ModelRow)
+    latest = select(func.max(sibling.version)).where(sibling.name == ModelRow.name)
+    rows = session.execute(
+        select(
+            ModelRow.id, ModelRow.name, ModelRow.version, latest.scalar_subquery(), AliasRow.alias
+        )
+        .outerjoin(AliasRow)
+        .where(ModelRow.id.in_(model_ids))
+    )
+    refs = {}
+    for model_id, name, version, latest_version, alias in rows:
+        refs[model_id] = model_id
+        if name is not None:
+            refs[f"{name}:{version}"] = model_id
+            if version == latest_version:
+                refs[name] = model_id
+            if alias is not None:
+                refs[f"{name}@{alias}"] = model_id
+    return refs

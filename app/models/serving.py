@@ -20,6 +20,11 @@ class ServingModel:
     version: int | None
     encoder: Encoder
     predictor: Predictor
+    export: bytes = b""  # packed, from which a helper process loads its own copy
+
+    @property
+    def nbytes(self) -> int:
+        return self.predictor.nbytes + len(self.export)
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,9 @@ class StoredModel:
     def load(self, cache_bytes: int) -> ServingModel:
         bundle = Bundle.unpack(self.export)
         predictor = Predictor(bundle.model, self.factors, cache_bytes=cache_bytes)
-        return ServingModel(self.id, self.name, self.version, bundle.encoder, predictor)
+        return ServingModel(
+            self.id, self.name, self.version, bundle.encoder, predictor, self.export
+        )
 
 
 def read_stored_model(session: Session, model_id: str) -> StoredModel:
