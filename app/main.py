@@ -13,6 +13,8 @@ from app.auth.policy import API_ACCESS
 from app.console import site as console
 from app.context import Context, open_context
 from app.datasets import routes as datasets
+from app.http.envelope import Envelope
+from app.http.lanes import lanes_of
 from app.http.openapi import add_schemas, amend_openapi
 from app.http.problems import ProblemDocument, install_problem_handlers
 from app.jobs import routes as jobs
@@ -50,7 +52,8 @@ def create_app(
         with ExitStack() as stack:
             context = app.state.context = opened or stack.enter_context(open_context(settings))
             keyring = app.state.keyring = Keyring(context.db, settings)
-            app.state.monitor = Monitor(context, request_metrics, JobMetrics(context).read)
+            own_metrics = request_metrics, lanes_of(context), registry_of(context)
+            app.state.monitor = Monitor(context, own_metrics, JobMetrics(context).read)
             warm_prediction()  # Before the port opens, so that no request waits on the compiler.
             if with_worker:
                 stack.enter_context(supervised_worker(context.db))
@@ -81,6 +84,7 @@ def create_app(
     console.install_console(app)
     rules = {**API_ACCESS, **console.ACCESS}
     app.add_middleware(Guard, routes=app.routes, rules=rules, settings=settings)
+    app.add_middleware(Envelope, routes=app.routes, root_path=settings.root_path)
     app.add_middleware(Observer, metrics=request_metrics)  # The last added is the outermost.
     amend_openapi(
         app,

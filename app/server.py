@@ -2,9 +2,10 @@
 
 import logging
 import socket
+import sys
+from functools import partial
 
 import uvicorn
-from fastapi import FastAPI
 
 from app.auth.keyring import Keyring
 from app.auth.origins import is_loopback
@@ -20,6 +21,8 @@ _GRACE_SECONDS = 5  # for requests under way; a long poll would otherwise hold u
 # Longer than the idle timeouts of clients and load balancers, so that they close first.
 _KEEP_ALIVE_SECONDS = 75
 _SHORTEST_GOOD_KEY = 16
+# How long a busy thread may keep the event loop waiting. Python's 5 ms is 25 predictions.
+_SWITCH_SECONDS = 0.0005
 
 
 class _Server(uvicorn.Server):
@@ -36,16 +39,21 @@ def run_server(settings: Settings, host: str, port: int, *, with_worker: bool) -
     addresses = _bindable_addresses(host, port)
     with open_context(settings) as context:
         _check_access(context, host, addresses)
-        _serve(create_app(settings, with_worker=with_worker, opened=context), host, port)
+        logger.info("starting; the first start compiles the numerical kernels, which takes a while")
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        server = _Server(server_config(context, host, port, with_worker=with_worker))
+        server.run()
+    if not server.started:
+        raise Unavailable("startup_failed", "The server could not start. The log above says why.")
 
 
-def _serve(app: FastAPI, host: str, port: int) -> None:
-    config = uvicorn.Config(
-        app,
+def server_config(context: Context, host: str, port: int, *, with_worker: bool) -> uvicorn.Config:
+    return uvicorn.Config(
+        create_app(context.settings, with_worker=with_worker, opened=context),
         host=host,
         port=port,
         lifespan="on",
-        http=Protocol,
+        http=partial(Protocol, settings=context.settings),  # type: ignore[arg-type]
         ws="none",
         log_config=None,
         access_log=False,
@@ -53,11 +61,6 @@ def _serve(app: FastAPI, host: str, port: int) -> None:
         timeout_graceful_shutdown=_GRACE_SECONDS,
         timeout_keep_alive=_KEEP_ALIVE_SECONDS,
     )
-    logger.info("starting; the first start compiles the numerical kernels, which takes a while")
-    server = _Server(config)
-    server.run()
-    if not server.started:
-        raise Unavailable("startup_failed", "The server could not start. The log above says why.")
 
 
 def _bindable_addresses(host: str, port: int) -> list[str]:

@@ -39,6 +39,10 @@ class MethodNotAllowed(Problem):
     status = 405
 
 
+class RequestTimeout(Problem):
+    status = 408
+
+
 class Conflict(Problem):
     status = 409
 
@@ -57,6 +61,12 @@ class InvalidInput(Problem):
 
 class TooBusy(Problem):
     status = 429
+
+
+class CallerGone(Problem):
+    """Nobody gets the reply. The status, which is nginx's, is for logs and metrics."""
+
+    status = 499
 
 
 class Unavailable(Problem):

@@ -6,7 +6,6 @@ A single row costs less to predict than to pass through FastAPI's parameter hand
 from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar, get_type_hints
 
-import orjson
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, ValidationError
@@ -16,6 +15,8 @@ from app.errors.validation import invalid_request
 
 Body = TypeVar("Body", bound=BaseModel)
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
+
+JSON = "application/json"
 
 
 class DirectRoute(APIRoute):
@@ -40,18 +41,9 @@ def media_type(request: Request) -> str:
     return request.headers.get("content-type", "").partition(";")[0].strip().lower()
 
 
-def json_reply(reply: BaseModel, *, terse: bool = False) -> Response:
-    """With `terse`, fields that have their default value are left out."""
-    return Response(reply.model_dump_json(exclude_defaults=terse), media_type="application/json")
-
-
-def data_reply(data: dict[str, Any]) -> Response:
-    return Response(orjson.dumps(data, default=BaseModel.model_dump), media_type="application/json")
-
-
 def json_content(schema: type[BaseModel]) -> dict[str, Any]:
     """For OpenAPI. A request's schema must also be among the routes' `EXTRA_SCHEMAS`."""
-    return {"application/json": {"schema": {"$ref": f"#/components/schemas/{schema.__name__}"}}}
+    return {JSON: {"schema": {"$ref": f"#/components/schemas/{schema.__name__}"}}}
 
 
 def parse_body(schema: type[Body], body: bytes) -> Body:

@@ -1,10 +1,19 @@
-"""Strict parsing of JSON that users send."""
+"""JSON that users send, sized up before it is parsed, and long JSON replies, written in pieces."""
 
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import Any
 
+import numpy as np
 import orjson
+from pydantic import BaseModel
+from pydantic_core import to_json
 
 from app.errors import InvalidInput
+
+_ITEMS_AT_A_TIME = 256
+# Once parsed, an array or an object takes about as much memory as this many numbers.
+_CONTAINER_WEIGHT = 3
 
 
 def parse_json(body: bytes) -> Any:
@@ -16,3 +25,54 @@ def parse_json(body: bytes) -> Any:
             "invalid_json",
             f"The body is not JSON: {error.msg}, at line {error.lineno}, column {error.colno}.",
         ) from None
+
+
+class Census:
+    """Counts what JSON text holds, a piece at a time. Parsing `{},` takes a hundred times its size.
+
+    Attributes:
+        objects: the objects begun so far.
+        weight: about how many numbers would take the memory that parsing it will.
+    """
+
+    def __init__(self) -> None:
+        self.objects = self.weight = 0
+        self._in_string = False
+        self._open_escape = b""
+
+    def count(self, piece: bytes) -> None:
+        piece = self._open_escape + piece
+        if b"\\" in piece:
+            piece = piece.replace(b"\\\\", b"").replace(b'\\"', b"")
+            self._open_escape = b"\\" if piece.endswith(b"\\") else b""
+        if not piece:
+            return
+        text = np.frombuffer(piece, np.uint8)
+        outside = np.logical_xor.accumulate(text == ord('"')) == self._in_string
+        self._in_string = not outside[-1]
+        objects, arrays, commas = (int(np.count_nonzero((text == c) & outside)) for c in b"{[,")
+        self.objects += objects
+        self.weight += commas + _CONTAINER_WEIGHT * (objects + arrays)
+
+
+def json_pieces(reply: Mapping[str, Any]) -> Iterator[bytes]:
+    """An object as JSON. A value that is an iterator becomes an array, and is never held whole."""
+    opening = b"{"
+    for key, value in reply.items():
+        yield b'%s"%s":' % (opening, key.encode())
+        opening = b","
+        if isinstance(value, Iterator):
+            yield b"[" + _dumps(list(islice(value, _ITEMS_AT_A_TIME)))[1:-1]
+            while items := list(islice(value, _ITEMS_AT_A_TIME)):
+                yield b"," + _dumps(items)[1:-1]
+            yield b"]"
+        else:
+            yield _dumps(value)
+    yield b"}"
+
+
+def _dumps(value: object) -> bytes:
+    try:
+        return orjson.dumps(value, default=BaseModel.model_dump)
+    except orjson.JSONEncodeError:  # An id of more than 64 bits, on its way back.
+        return to_json(value, inf_nan_mode="null")

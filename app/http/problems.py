@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable
-from http import HTTPStatus
+from http.client import responses
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -15,7 +15,7 @@ from starlette.types import Scope
 from app.errors import BadRequest, MethodNotAllowed, NotFound, Problem, TooLarge
 from app.errors.failures import DATABASE_ERRORS, as_problem
 from app.errors.validation import invalid_request
-from app.http.route_table import RouteTable
+from app.http.route_table import RouteTable, route_path
 from app.http.trace import trace_of
 from rigid_engine.errors import EngineError
 
@@ -67,7 +67,7 @@ def reply_to_error(request: Request, error: Exception) -> Response:
 def problem_response(problem: Problem) -> Response:
     document = ProblemDocument(
         type="about:blank",
-        title=HTTPStatus(problem.status).phrase,
+        title=responses.get(problem.status, "Client Closed Request"),
         status=problem.status,
         code=problem.code,
         detail=problem.detail.encode(errors="replace").decode(),  # It may quote a lone surrogate.
@@ -117,10 +117,10 @@ def _framework_problem(request: Request, error: HTTPException) -> Problem:
 
 
 def _nothing_at(scope: Scope) -> Problem:
-    path = scope["path"][:200]
-    return NotFound("not_found", f"There is nothing at {path}. /docs lists the routes.")
+    path, docs = scope["path"][:200], f"{scope.get('root_path', '')}/docs"
+    return NotFound("not_found", f"There is nothing at {path}. {docs} lists the routes.")
 
 
 def _wants_page(request: Request) -> bool:
-    is_api = request.scope["path"].startswith(("/v1", "/v2"))
+    is_api = route_path(request.scope).startswith(("/v1", "/v2"))
     return not is_api and "text/html" in request.headers.get("accept", "")

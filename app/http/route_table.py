@@ -25,17 +25,21 @@ class RouteTable:
 
     def find(self, scope: Scope) -> Operation | None:
         """The first match, which is the one that the router takes."""
-        method, path = scope["method"], _path(scope)
+        method, path = scope["method"], route_path(scope)
         for operation in self.operations:
             if operation.method in (method, None) and operation.pattern.match(path):
                 return operation
         return None
 
+    def has_path(self, path: str) -> bool:
+        return any(operation.pattern.match(path) for operation in self.operations)
+
     def methods_for(self, scope: Scope) -> list[str]:
-        path = _path(scope)
+        path = route_path(scope)
         return sorted({o.method for o in self.operations if o.method and o.pattern.match(path)})
 
 
-def _path(scope: Scope) -> str:
+def route_path(scope: Scope) -> str:
+    """The path without the prefix that a proxy serves it under."""
     path: str = scope["path"]
     return path.removeprefix(scope.get("root_path", ""))

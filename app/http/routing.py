@@ -7,10 +7,13 @@ from fastapi import APIRouter, Depends, Header, Path, Request, Response
 from fastapi.routing import APIRoute
 
 from app.context import Context
-from app.errors import UnsupportedMedia
-from app.http.bodies import read_body
-from app.http.json_text import parse_json
+from app.errors import TooLarge, UnsupportedMedia
+from app.http.bodies import read_body, refuse_other_codings
+from app.http.json_text import Census, parse_json
 from app.http.problems import documented_problems
+
+# Each value may cost a complaint. By default, this leaves six values for each of 5,000 columns.
+_BYTES_PER_OPTION = 64
 
 
 def context_of(request: Request) -> Context:
@@ -46,10 +49,28 @@ def api_router(tag: str, prefix: str = "") -> APIRouter:
     )
 
 
+async def _read_options(request: Request) -> bytes:
+    """A JSON body that is no table or export, and so is small enough to parse on the event loop."""
+    refuse_other_codings(request)
+    settings = context_of(request).settings
+    limit, setting = min(
+        (settings.max_options_bytes, "RIGID_MAX_OPTIONS_BYTES"),
+        (settings.max_json_bytes, "RIGID_MAX_JSON_BYTES"),
+    )
+    body, census = await read_body(request, limit, setting), Census()
+    census.count(body)
+    if census.weight > (most := settings.max_options_bytes // _BYTES_PER_OPTION):
+        raise TooLarge(
+            "body_too_large",
+            f"The body has over {most:,} values. Send fewer, or raise RIGID_MAX_OPTIONS_BYTES.",
+        )
+    return body
+
+
 class _JsonRequest(Request):
     async def body(self) -> bytes:
         if not hasattr(self, "_body"):
-            self._body = await read_body(self, context_of(self).settings.max_json_bytes)
+            self._body = await _read_options(self)
         return self._body
 
     async def json(self) -> Any:

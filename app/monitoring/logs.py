@@ -66,7 +66,7 @@ class LogFormatter(logging.Formatter):
             "message": self._hide_secrets(self._message(record)),
         }
         if (current := request_id.get()) is not None:
-            entry["request_id"] = current
+            entry["request_id"] = self._hide_secrets(current)
         for name, value in islice(vars(record).items(), _OWN_ATTRIBUTES, None):
             if name not in _NOT_FIELDS and value is not None:
                 text = isinstance(value, str)

@@ -10,7 +10,7 @@ from fastapi import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.http.problems import reply_to_error
-from app.http.trace import trace_of
+from app.http.trace import Trace, trace_of
 from app.monitoring.logs import request_id
 from app.monitoring.metrics import RequestMetrics
 
@@ -32,6 +32,7 @@ class Observer:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         started, status, this_id = time.perf_counter(), 0, self._id_for(scope)
+        trace = trace_of(scope)  # Made now, so that copies of the scope share it.
 
         async def send_with_id(message: Message) -> None:
             nonlocal status
@@ -51,7 +52,7 @@ class Observer:
             await reply_to_error(Request(scope), error)(scope, receive, send_with_id)
         finally:
             # With no status, the request was cut short by a shutdown.
-            self._record(scope, status or 500, time.perf_counter() - started)
+            self._record(scope, trace, status or 500, time.perf_counter() - started)
             request_id.reset(token)
         return None
 
@@ -62,8 +63,7 @@ class Observer:
                 return value
         return b"%s-%x" % (self._id_prefix, next(self._serial))
 
-    def _record(self, scope: Scope, status: int, seconds: float) -> None:
-        trace = trace_of(scope)
+    def _record(self, scope: Scope, trace: Trace, status: int, seconds: float) -> None:
         self._metrics.observe(scope["method"], trace.route, status, seconds)
         if status >= 500:
             level = logging.WARNING

@@ -32,8 +32,8 @@ async def health() -> Health:
 
 @router.get("/ready")
 async def ready(request: Request) -> Health:
-    """Answers 503 if the database fails, or is silent for two seconds."""
-    await monitor_of(request).check_database()
+    """Answers 503 if the database or the file store fails, is silent or takes no writes."""
+    await monitor_of(request).check_ready()
     return Health()
 
 

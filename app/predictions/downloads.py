@@ -23,24 +23,25 @@ TABLE_CONTENT = {
 
 # nginx, by default, gives all of a reply's headers 4 KiB.
 _LONGEST_HEADER = 3500
-_CHUNK_BYTES = 2**20
+_CHUNK_BYTES = 2**18  # The event loop sends this in a fraction of a millisecond.
 
 
 def download(
     file: IO[bytes], name: str, output: OutputFormat, headers: Mapping[str, str] | None = None
 ) -> StreamingResponse:
+    """A table, as an attachment."""
+    attachment = {"Content-Disposition": f'attachment; filename="{name}.{output}"'}
+    return send_file(file, MEDIA_TYPES[output], {**attachment, **(headers or {})})
+
+
+def send_file(
+    file: IO[bytes], media_type: str, headers: Mapping[str, str] | None = None
+) -> StreamingResponse:
     """Send an open file and close it. It may already have been unlinked."""
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
-    return StreamingResponse(
-        _chunks(file),
-        media_type=MEDIA_TYPES[output],
-        headers={
-            "Content-Disposition": f'attachment; filename="{name}.{output}"',
-            "Content-Length": str(size),
-            **(headers or {}),
-        },
-    )
+    headers = {"Content-Length": str(size), **(headers or {})}
+    return StreamingResponse(_chunks(file), media_type=media_type, headers=headers)
 
 
 def warnings_header(warnings: Sequence[Notice]) -> str:

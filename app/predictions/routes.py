@@ -4,26 +4,35 @@ import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import Any, TypeVar
 
 from fastapi import Request, Response
+from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, ValidationError
 
-from app.datasets.uploads import FILE_CONTENT, receive_upload, run_reading
+from app.datasets.service import get_dataset
+from app.datasets.uploads import FILE_CONTENT, receive_upload
 from app.errors import InvalidInput, UnsupportedMedia
 from app.errors.validation import invalid_request
-from app.http.direct import DirectRoute, data_reply, is_json, json_content, json_reply
+from app.http.direct import DirectRoute, is_json, json_content
+from app.http.lanes import LaneName, run_in_lane
 from app.http.routing import ContextDep, ModelRef, api_router, context_of
 from app.models.serving import ServingModel
-from app.predictions import evaluation
-from app.predictions.admission import answer, model_of, read_json
+from app.predictions import evaluation, service
+from app.predictions.admission import (
+    answer_file,
+    answer_rows,
+    model_of,
+    refuse_if_no_room,
+)
+from app.predictions.costs import MEDIUM
 from app.predictions.downloads import (
     TABLE_CONTENT,
     WARNINGS_HEADER,
     download,
     warnings_header,
 )
-from app.predictions.files import impute_file, predict_file, read_rows
+from app.predictions.files import impute_file, predict_file
 from app.predictions.protocols import mlflow, open_inference
 from app.predictions.schemas import (
     EvaluateRequest,
@@ -36,7 +45,7 @@ from app.predictions.schemas import (
     PredictRequest,
     PredictResponse,
 )
-from app.predictions.service import impute_rows, predict_as_data
+from app.tables.reader import Table
 from rigid_engine.encoding.notices import Notice
 
 Query = TypeVar("Query", bound=FileQuery)
@@ -97,23 +106,16 @@ def _rows_or_file(
 async def predict(request: Request, ref: ModelRef) -> Response:
     """Predict JSON rows, or a file in any format that a dataset may have. Any cell may be missing.
 
-    A file comes back as its columns that are not features, followed by `prediction`,
-    `prediction_lower`, `prediction_upper` and `prediction_outlying`.
+    A file comes back as its columns that are not features or are in `keep`, followed by
+    `prediction`, `prediction_lower`, `prediction_upper` and `prediction_outlying`.
     """
     model = await model_of(request, ref)
     if not is_json(request):
         query = _read_query(request, PredictFileQuery)
-        write = partial(predict_file, level=query.level)
+        write = partial(predict_file, level=query.level, keep=query.keep, unseen=query.unseen)
         return await _answer_file(request, model, query, write, "predictions")
     _refuse_query(request)
-    body = await read_json(request, PredictRequest)
-    return await answer(
-        request,
-        model,
-        len(body.rows),
-        lambda: data_reply(predict_as_data(model, body)),
-        heavy=body.explain,
-    )
+    return await answer_rows(request, model, PredictRequest, service.predict_json)
 
 
 @direct.post(
@@ -124,25 +126,28 @@ async def impute(request: Request, ref: ModelRef) -> Response:
     model = await model_of(request, ref)
     if not is_json(request):
         query = _read_query(request, FileQuery)
-        return await _answer_file(request, model, query, impute_file, "imputed")
+        write = partial(impute_file, unseen=query.unseen)
+        return await _answer_file(request, model, query, write, "imputed")
     _refuse_query(request)
-    body = await read_json(request, ImputeRequest)
-    return await answer(
-        request, model, len(body.rows), lambda: json_reply(impute_rows(model, body))
-    )
+    return await answer_rows(request, model, ImputeRequest, service.impute_json)
 
 
 @router.post("/v1/models/{ref}/evaluate")
-def evaluate(context: ContextDep, ref: ModelRef, body: EvaluateRequest) -> Evaluation:
+async def evaluate(
+    request: Request, context: ContextDep, ref: ModelRef, body: EvaluateRequest
+) -> Evaluation:
     """Measure the model's errors and the coverage of its intervals on a stored dataset."""
-    return evaluation.evaluate(context, ref, body)
+    dataset = await run_in_threadpool(get_dataset, context, body.dataset_id)
+    is_medium = dataset.n_rows <= MEDIUM.most_rows(await model_of(request, ref))
+    lane: LaneName = "medium" if is_medium else "bulk"
+    return await run_in_lane(request, lane, evaluation.evaluate, context, ref, body)
 
 
 def _refuse_query(request: Request) -> None:
     if request.scope["query_string"]:
         raise InvalidInput(
             "invalid_request",
-            "Query parameters are for files. With JSON rows, put `level` and `explain` in the "
+            "Query parameters are for files. With JSON rows, put the options in the "
             "body. Send a JSON file as multipart or as application/octet-stream.",
         )
 
@@ -165,19 +170,25 @@ async def _answer_file(
     write: Callable[..., list[Notice]],
     name: str,
 ) -> Response:
-    context = context_of(request)
+    refuse_if_no_room(request)
+    async with receive_upload(request, context_of(request)) as upload:
+        _refuse_mislabelled_rows(upload.path)
+        result = upload.path.with_name(name)
+        work = partial(_write_result, write, result, query.output)
+        output, warnings = await answer_file(request, model, upload.path, query, work)
+        headers = {WARNINGS_HEADER: warnings_header(warnings)}
+        return download(result.open("rb"), name, output, headers)
 
-    def work(source: Path) -> tuple[IO[bytes], OutputFormat, list[Notice]]:
-        _refuse_mislabelled_rows(source)
-        table = read_rows(model.encoder, source, query, context.settings)
-        output = query.output or ("parquet" if table.reading.format == "parquet" else "csv")
-        result = source.with_name(name)
-        warnings = write(model.encoder, model.predictor, table, result, output=output)
-        return result.open("rb"), output, warnings  # Open, it outlives the upload's folder.
 
-    async with receive_upload(request, context) as upload:
-        file, output, warnings = await run_reading(work, upload.path)
-    return download(file, name, output, {WARNINGS_HEADER: warnings_header(warnings)})
+def _write_result(
+    write: Callable[..., list[Notice]],
+    result: Path,
+    output: OutputFormat | None,
+    model: ServingModel,
+    table: Table,
+) -> tuple[OutputFormat, list[Notice]]:
+    output = output or ("parquet" if table.reading.format == "parquet" else "csv")
+    return output, write(model.encoder, model.predictor, table, result, output=output)
 
 
 def _refuse_mislabelled_rows(source: Path) -> None:

@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, GetPydanticSchema
 from pydantic_core import core_schema
 
 from app.tables.schemas import ReadOptions
+from rigid_engine.encoding import encoder
 from rigid_engine.encoding.features import Cell
 from rigid_engine.encoding.notices import Notice
 
@@ -23,21 +24,47 @@ def with_message(message: str) -> GetPydanticSchema:
 
 Scalar = Annotated[Cell, with_message("Give a number, text, true, false or null")]
 Row = dict[str, Scalar]
+# One complaint is enough: millions of them would cost far more than the rows.
+Rows = Annotated[list[Row], Field(fail_fast=True)]
+Scalars = Annotated[list[Scalar], Field(fail_fast=True)]
+Matrix = Annotated[list[Scalars], Field(fail_fast=True)]
 OutputFormat = Literal["csv", "parquet"]
 Level = Annotated[float, Field(gt=0, lt=1)]
+Unseen = Annotated[
+    encoder.Unseen,
+    Field(description="What a level not seen in training is: a gap with a warning, or an error."),
+]
+Keep = Annotated[
+    list[str],
+    Field(description="Feature columns to carry into the output, by name, or `*` for all."),
+]
 
 _EXAMPLE_ROWS = [{"species": "Gentoo", "flipper_length_mm": 217, "bill_length_mm": None}]
 
 
-class ImputeRequest(BaseModel):
+class RowsBody(BaseModel):
+    """A JSON body with rows, in any protocol, which can say what they will cost."""
+
+    def count_rows(self) -> int:
+        raise NotImplementedError
+
+    def is_explained(self) -> bool:
+        return False
+
+
+class ImputeRequest(RowsBody):
     """Rows to complete."""
 
     model_config = ConfigDict(extra="forbid", strict=True)
 
-    rows: list[Row] = Field(
+    rows: Rows = Field(
         description="One object a row, from column name to value. Null or absent is a gap.",
         examples=[_EXAMPLE_ROWS],
     )
+    unseen: Unseen = "gap"
+
+    def count_rows(self) -> int:
+        return len(self.rows)
 
 
 class PredictRequest(ImputeRequest):
@@ -49,6 +76,9 @@ class PredictRequest(ImputeRequest):
     )
     explain: bool = Field(default=False, description="Add an `explanation` to each prediction.")
 
+    def is_explained(self) -> bool:
+        return self.explain
+
 
 class FileQuery(ReadOptions):
     """How to read a file of rows, and how to write the result."""
@@ -56,10 +86,12 @@ class FileQuery(ReadOptions):
     output: OutputFormat | None = Field(
         default=None, description="By default, Parquet for a Parquet file and CSV for any other."
     )
+    unseen: Unseen = "gap"
 
 
 class PredictFileQuery(FileQuery):
     level: Level = Field(default=DEFAULT_LEVEL, description="The level of the intervals.")
+    keep: Keep = Field(default=[])
 
 
 class Measurement(BaseModel):

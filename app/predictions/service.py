@@ -1,96 +1,78 @@
 """What a loaded model does for JSON rows and for a stored dataset. None of it asks the database."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
+from app.http.json_text import json_pieces
 from app.models.serving import ServingModel
 from app.predictions.core import Scorer, interval_ends, unfilled_notice
 from app.predictions.frames import TableScorer
 from app.predictions.schemas import (
     ImputeRequest,
-    ImputeResponse,
-    Measurement,
     OutputFormat,
     PredictRequest,
     PredictResponse,
     Row,
-    RowExplanation,
+    Unseen,
 )
 from app.predictions.writing import write_blocks
+from rigid_engine.arrays import BoolArray, FloatArray
 from rigid_engine.encoding.cells.parsing import EXACT_INTEGERS
-from rigid_engine.encoding.encoder import Encoder
+from rigid_engine.encoding.encoder import Encoded, Encoder
 from rigid_engine.encoding.notices import Notice
 from rigid_engine.prediction.explanation import Explanation
+from rigid_engine.predictor import Prediction
+
+
+def score_rows(
+    model: ServingModel,
+    rows: Sequence[Row],
+    level: float | None,
+    unseen: Unseen,
+    explain: bool = False,
+) -> tuple[Encoded, Prediction, Scorer]:
+    encoded = model.encoder.encode_rows(rows)
+    if unseen == "error":
+        model.encoder.refuse_unseen(encoded)
+    scorer = Scorer(model.encoder, model.predictor, level)
+    return encoded, scorer.score(encoded, explain), scorer
 
 
 def predict_rows(model: ServingModel, request: PredictRequest) -> PredictResponse:
-    return PredictResponse.model_validate(predict_as_data(model, request))
+    return PredictResponse.model_validate_json(b"".join(predict_json(model, request)))
 
 
-def predict_as_data(model: ServingModel, request: PredictRequest) -> dict[str, Any]:
-    """A `PredictResponse` as plain data, since building its objects costs more than predicting."""
+def predict_json(model: ServingModel, request: PredictRequest) -> Iterator[bytes]:
+    """A `PredictResponse` from plain data: building its objects costs more than predicting."""
+    encoded, found, scorer = score_rows(
+        model, request.rows, request.level, request.unseen, request.explain
+    )
+    return json_pieces(
+        {
+            "model_id": model.id,
+            "level": scorer.level,
+            "predictions": _predictions(model.encoder, encoded, found),
+            "warnings": scorer.warnings(),
+        }
+    )
+
+
+def impute_json(model: ServingModel, request: ImputeRequest) -> Iterator[bytes]:
+    """An `ImputeResponse`. Only gaps change: a level unseen in training is unused, but kept."""
     encoder = model.encoder
-    scorer = Scorer(encoder, model.predictor, request.level)
-    encoded = encoder.encode_rows(request.rows)
-    found = scorer.score(encoded, request.explain)
-
-    lower, upper = interval_ends(found)
-    outlying, filled = found.outlying.tolist(), encoder.collapse(found.filled)
-    names, columns, empty = encoder.features, encoder.columns, encoder.empty
-    predictions = []
-    for i, value in enumerate(found.value.tolist()):
-        given, codes = encoded.codes[i].tolist(), filled[i].tolist()
-        gaps = [j for j, code in enumerate(given) if code != code and j not in empty]
-        why = found.explanation and _explain(encoder, found.explanation, i, gaps, codes)
-        predictions.append(
-            {
-                "value": value,
-                "lower": lower[i],
-                "upper": upper[i],
-                "imputed": {names[j]: columns[j].decode(codes[j]) for j in gaps},
-                "outlying": outlying[i],
-                "explanation": why,
-            }
-        )
-    return {
-        "model_id": model.id,
-        "level": scorer.level,
-        "predictions": predictions,
-        "warnings": scorer.warnings(),
-    }
-
-
-def impute_rows(model: ServingModel, request: ImputeRequest) -> ImputeResponse:
-    """Fill the gaps, and only those: a level unseen in training is not used, but it is kept."""
-    encoder = model.encoder
-    scorer = Scorer(encoder, model.predictor)
-    encoded = encoder.encode_rows(request.rows)
-    filled = encoder.collapse(scorer.score(encoded).filled)
-
-    rows: list[Row] = []
-    unfilled = set()
-    for i, given in enumerate(request.rows):
-        row = {key: None if _is_not_finite(value) else value for key, value in given.items()}
-        keys = {encoder.find(key, i): key for key in given}
-        for j, (code, fill) in enumerate(
-            zip(encoded.codes[i].tolist(), filled[i].tolist(), strict=True)
-        ):
-            if code != code and i not in encoded.unseen.get(j, ()):
-                key = keys.get(j, encoder.features[j])
-                if j in encoder.empty:
-                    row[key] = None
-                    unfilled.add(j)
-                else:
-                    row[key] = encoder.columns[j].decode(fill)
-        rows.append(row)
+    encoded, found, scorer = score_rows(model, request.rows, None, request.unseen)
+    is_gap = np.isnan(encoded.codes)
+    for j, levels in encoded.unseen.items():
+        is_gap[list(levels), j] = False
     warnings = scorer.warnings()
-    if unfilled:
-        warnings.append(unfilled_notice([encoder.features[j] for j in sorted(unfilled)]))
-    return ImputeResponse(model_id=model.id, rows=rows, warnings=warnings)
+    if unfilled := [encoder.features[j] for j in sorted(encoder.empty) if is_gap[:, j].any()]:
+        warnings.append(unfilled_notice(unfilled))
+    rows = _completed(encoder, request.rows, is_gap, encoder.collapse(found.filled))
+    return json_pieces({"model_id": model.id, "rows": rows, "warnings": warnings})
 
 
 def score_dataset(
@@ -126,25 +108,55 @@ def _with_whole_numbers(table: pl.LazyFrame, positions: list[int]) -> pl.LazyFra
     )
 
 
-def _is_not_finite(value: object) -> bool:
-    return isinstance(value, float) and not math.isfinite(value)
+def _predictions(encoder: Encoder, encoded: Encoded, found: Prediction) -> Iterator[dict[str, Any]]:
+    lower, upper = interval_ends(found)
+    outlying, filled = found.outlying.tolist(), encoder.collapse(found.filled)
+    names, columns, empty = encoder.features, encoder.columns, encoder.empty
+    for i, value in enumerate(found.value.tolist()):
+        given, codes = encoded.codes[i].tolist(), filled[i].tolist()
+        gaps = [j for j, code in enumerate(given) if code != code and j not in empty]
+        why = found.explanation and _explain(encoder, found.explanation, i, gaps, codes)
+        yield {
+            "value": value,
+            "lower": lower[i],
+            "upper": upper[i],
+            "imputed": {names[j]: columns[j].decode(codes[j]) for j in gaps},
+            "outlying": outlying[i],
+            "explanation": why,
+        }
 
 
 def _explain(
     encoder: Encoder, explanation: Explanation, i: int, gaps: list[int], codes: list[float]
-) -> RowExplanation:
-    names, layout = encoder.features, encoder.layout
-    spread, narrowing = explanation.spread[i].tolist(), explanation.narrowing[i].tolist()
-
-    def imputed_term(j: int) -> int:
-        return int(layout.starts[j] + (codes[j] if layout.columns[j].levels else 0))
-
-    return RowExplanation(
-        baseline=explanation.baseline,
-        contributions=dict(zip(names, explanation.contributions[i].tolist(), strict=True)),
-        spread={names[j]: spread[imputed_term(j)] for j in gaps},
-        measure_next=[
-            Measurement(column=names[j], narrowing=narrowing[j])
-            for j in sorted(gaps, key=lambda j: -narrowing[j])
-        ],
+) -> dict[str, Any]:
+    names, columns, starts = (
+        encoder.features,
+        encoder.layout.columns,
+        encoder.layout.starts.tolist(),
     )
+    spread, narrowing = explanation.spread[i].tolist(), explanation.narrowing[i].tolist()
+    imputed_terms = [starts[j] + (int(codes[j]) if columns[j].levels else 0) for j in gaps]
+    return {
+        "baseline": explanation.baseline,
+        "contributions": dict(zip(names, explanation.contributions[i].tolist(), strict=True)),
+        "spread": {names[j]: spread[term] for j, term in zip(gaps, imputed_terms, strict=True)},
+        "measure_next": [
+            {"column": names[j], "narrowing": narrowing[j]}
+            for j in sorted(gaps, key=narrowing.__getitem__, reverse=True)
+        ],
+    }
+
+
+def _completed(
+    encoder: Encoder, rows: list[Row], is_gap: BoolArray, filled: FloatArray
+) -> Iterator[Row]:
+    """What is not finite is written as null."""
+    for i, given in enumerate(rows):
+        row, fills = dict(given), filled[i].tolist()
+        keys = {encoder.find(key, i): key for key in given}
+        for j in is_gap[i].nonzero()[0].tolist():
+            key = keys.get(j, encoder.features[j])
+            row[key] = (
+                None if j in encoder.empty else encoder.columns[j].fill(fills[j], row.get(key))
+            )
+        yield row

@@ -57,6 +57,12 @@ def test_each_reply_has_an_id_and_the_callers_is_kept_if_plain(api):
         assert (reply.headers["x-request-id"] == sent) == is_kept
 
 
+def test_a_key_sent_as_the_request_id_is_masked(api, capture):
+    log, (_, key) = capture(), new_key()
+    api.get("/v1/models", headers={"X-Request-ID": f"Bearer:{key}"})
+    assert [entry["request_id"] for entry in entries(log())] == ["Bearer:***"]
+
+
 def test_a_bug_logs_its_frames_under_the_request_id_and_shows_nothing(api, capture):
     log = capture()
     api.app.get("/bug")(failing_with_a_cell)

@@ -92,11 +92,30 @@ def test_a_typo_in_a_header_does_not_pass_as_an_id(shop):
     assert "'x', 'y'" in refusal(send_file(shop, "x,y\n1,3\n"), 422, "no_features")
 
 
-@pytest.mark.parametrize("cell", ["abc", "inf", "1e300"])
+@pytest.mark.parametrize("cell", ["inf", "1e300"])
 def test_a_bad_cell_is_placed_and_leaves_no_file(shop, small_blocks, cell):
     response = send_file(shop, "area,rooms\n" + "50,2\n" * 40 + f"50,{cell}\n")
     assert refusal(response, 422, "invalid_value").startswith("Row 41, column 'rooms'")
     assert list((shop.app.state.context.settings.data_dir / "scratch").iterdir()) == []
+
+
+def test_a_few_unreadable_cells_are_gaps_but_many_are_a_mistake(shop):
+    response = send_file(shop, "area,rooms\n" + "50,2\n" * 40 + "50,abc\n50,\n")
+    *_, unreadable, blank = csv_records(response)
+    assert unreadable == blank
+    assert file_warnings(response)["unreadable_cells"]["columns"] == ["rooms"]
+    refusal(send_file(shop, "area,rooms\n" + "50,abc\n" * 40), 422, "invalid_value")
+
+
+def test_keep_carries_features_and_unseen_refuses(shop):
+    content = "id,area,wall\n7,50,brick\n8,60,ice\n"
+    for keep, columns in ((["WALL"], ["id", "wall"]), ("*", ["id", "area", "wall"])):
+        first, _ = csv_records(send_file(shop, content, keep=keep))
+        assert (list(first)[:-4], first["wall"]) == (columns, "brick")
+    assert "'wall'" in refusal(send_file(shop, content, keep="wal"), 422, "unknown_column")
+    for action in ("predict", "impute"):
+        detail = refusal(send_file(shop, content, action, unseen="error"), 422, "invalid_value")
+        assert detail.startswith("Row 2, column 'wall'")
 
 
 def test_warnings_add_up_across_blocks(shop, small_blocks):

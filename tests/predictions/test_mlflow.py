@@ -46,6 +46,13 @@ def test_csv_as_pandas_writes_it(shop):
     assert "absent_columns" in [warning["code"] for warning in reply["warnings"]]
 
 
+def test_every_record_of_a_table_is_answered_in_its_place(shop):
+    table = "wall,area,rooms\nOslo,unknown,unknown\nbrick,50,2\n,,\nbrick,60,3\nTotal,110,5\n"
+    rows = [{}, {"wall": "brick", "area": 50, "rooms": 2}, {}]
+    rows += [{"wall": "brick", "area": 60, "rooms": 3}, {"area": 110, "rooms": 5}]
+    assert ok(invoke(shop, table, "text/csv"))["predictions"] == pytest.approx(values(shop, rows))
+
+
 def test_a_level_gives_records_and_warnings_are_kept(shop):
     rows = [{"wall": "ice"}]
     native = predict(shop, rows, level=0.5)
@@ -82,3 +89,18 @@ def test_other_errors_keep_their_status(shop):
     missing = invoke(shop, {"inputs": ROWS}, ref="mansions")
     assert ok(missing, 404)["error_code"] == "RESOURCE_DOES_NOT_EXIST"
     assert "text/csv" in ok(invoke(shop, "<rows/>", "text/xml"), 415)["message"]
+
+
+def test_ping_and_version_answer_as_mlflow_does(shop):
+    for route in ("ping", "health"):
+        reply = shop.get(f"/v1/models/houses/{route}")
+        assert (reply.status_code, reply.text) == (200, "\n")
+        assert shop.get(f"/v1/models/mansions/{route}").status_code == 404
+    assert shop.get("/v1/models/houses/version").text == shop.app.version
+
+
+def test_other_params_are_ignored_but_not_in_silence(shop):
+    reply = ok(invoke(shop, {"inputs": ROWS, "params": {"levle": 0.5}}))
+    assert reply["predictions"] == values(shop, ROWS)
+    (warning,) = reply["warnings"]
+    assert (warning["code"], "'levle'" in warning["message"]) == ("ignored_params", True)

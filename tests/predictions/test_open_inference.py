@@ -107,3 +107,23 @@ def test_binary_tensors_are_refused_with_the_remedy(shop):
     headers = {"Inference-Header-Content-Length": "2"}
     reply = shop.post("/v2/models/houses/infer", content=b"{}\0\0", headers=headers)
     assert "binary_data=False" in ok(reply, 400)["error"]
+
+
+def test_base64_text_is_decoded(shop):
+    wall = tensor("wall", ["YnJpY2s=", "c3RvbmU="], datatype="BYTES")
+    wall["parameters"] = {"content_type": "base64"}
+    assert ok(infer(shop, [wall, INPUTS[1]]))["outputs"][0]["data"] == values(shop, ROWS)
+    assert "base64" in ok(infer(shop, [wall | {"data": ["brick", "?"]}]), 400)["error"]
+
+
+def test_a_lone_feature_takes_its_own_name_or_a_generic_one(shop):
+    ref = train_in_process(shop, linear_csv(n_features=1).replace(b"x0,y", b"dose,x"), "x")["id"]
+    expected = values(shop, [{"dose": 2}], ref)
+    for name in ("dose", "input-0", "INPUT__0", "float_input", "predict"):
+        for shape in ([1], [1, 1]):
+            assert (
+                ok(infer(shop, [tensor(name, [2], shape)], ref))["outputs"][0]["data"] == expected
+            )
+    for name in ("weight", "doze", "x"):
+        assert f"'{name}'" in ok(infer(shop, [tensor(name, [2])], ref), 400)["error"]
+    assert "No input is a feature" in ok(infer(shop, [tensor("price", [2])]), 400)["error"]

@@ -10,7 +10,7 @@ from app.predictions.schemas import PredictRequest
 from app.predictions.service import predict_rows
 from rigid_engine.predictor import Predictor
 from tests.support.calls import linear_csv, ok, refusal, train_in_process
-from tests.support.houses import FEATURES, FULL_ROW, impute, predict, values
+from tests.support.houses import FEATURES, FULL_ROW, houses, impute, predict, values
 
 JSON = {"Content-Type": "application/json"}
 
@@ -86,6 +86,16 @@ def test_an_unseen_level_is_a_gap_with_a_warning(shop):
     assert unseen == missing
     assert (warning["code"], warning["columns"]) == ("unseen_level", ["wall"])
     assert "'ice' in 1 row" in warning["message"]
+
+
+@pytest.mark.parametrize("action", ["predict", "impute"])
+def test_an_unseen_level_can_be_an_error_instead(shop, action):
+    def post(rows):
+        return shop.post(f"/v1/models/houses/{action}", json={"rows": rows, "unseen": "error"})
+
+    ok(post([{"wall": "straw"}, {"wall": None}]))
+    detail = refusal(post([{}, {"zone": "9"}, {"wall": "ice"}]), 422, "invalid_value")
+    assert detail.startswith("Row 2, column 'zone'")
 
 
 def test_pooled_levels_share_a_prediction_and_are_not_unseen(shop):
@@ -227,6 +237,16 @@ def test_a_row_far_outside_the_training_data_is_flagged(shop):
     assert "row 2" in reply["warnings"][0]["message"]
 
 
+def test_an_impossible_value_is_named_unless_bounds_prevent_it(shop):
+    bounded = train_in_process(shop, houses().write_csv(), "price", params={"bounds": True})["id"]
+    rows = [FULL_ROW, {"area": -500}]
+    free, held = (predict(shop, rows, ref) for ref in ("houses", bounded))
+    (warning,) = (w for w in free["warnings"] + held["warnings"] if w["code"] == "impossible_value")
+    assert free["predictions"][1]["value"] < 0 <= held["predictions"][1]["lower"]
+    assert "row 2 (1 in all)" in warning["message"]
+    assert "bounds" in warning["message"]
+
+
 def test_a_few_rows_need_neither_the_database_nor_polars(shop, model, monkeypatch):
     statements = []
 
@@ -258,6 +278,6 @@ def test_only_light_requests_hold_the_event_loop(shop, monkeypatch):
     predict(shop, [{}])
     predict(shop, [{}] * 50)
     predict(shop, [{}], explain=True)
-    predict(shop, [{}] * 1500)
+    predict(shop, [{}] * 500)
     predict(shop, [{"id": "x" * 20_000}])
     assert on_loop == [True, False, False, False, False]

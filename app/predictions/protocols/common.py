@@ -9,13 +9,11 @@ from app.errors import InvalidInput, Problem
 from app.errors.failures import as_problem
 from app.http.direct import DirectRoute, Handler
 from app.http.problems import documented_problems
-from app.models.serving import ServingModel
-from app.predictions.core import Scorer
+from app.http.trace import trace_of
 from app.predictions.schemas import Row
 from rigid_engine.encoding.features import Cell
 from rigid_engine.encoding.matching import named_twice
 from rigid_engine.names import counted, listed, quoted
-from rigid_engine.predictor import Prediction
 
 
 def protocol_router(
@@ -33,6 +31,7 @@ def protocol_router(
                 except Exception as error:
                     if (problem := as_problem(error)) is None:
                         raise
+                    trace_of(request.scope).problem_code = problem.code
                     status = 400 if isinstance(problem, InvalidInput) else problem.status
                     body = translate(problem).model_dump_json()
                     return Response(body, status, problem.headers, "application/json")
@@ -42,13 +41,6 @@ def protocol_router(
     # What happens outside a route, as a refused key does, is still a problem document.
     responses = {code: form | {"model": schema} for code, form in documented_problems().items()}
     return APIRouter(prefix=prefix, tags=[tag], route_class=Route, responses=responses)
-
-
-def score_rows(
-    model: ServingModel, rows: Sequence[Row], level: float | None
-) -> tuple[Prediction, Scorer]:
-    scorer = Scorer(model.encoder, model.predictor, level)
-    return scorer.score(model.encoder.encode_rows(rows)), scorer
 
 
 def rows_by_position(names: Sequence[str], data: Sequence[Sequence[Cell]]) -> list[Row]:

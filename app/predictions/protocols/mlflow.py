@@ -1,31 +1,56 @@
 """The bodies of MLflow's scoring server, so that its clients need only a new address."""
 
+from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 from fastapi import Request, Response
+from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from app.datasets.uploads import receive_upload, run_reading
+from app.datasets.uploads import receive_upload
 from app.errors import Problem, UnsupportedMedia
-from app.http.direct import is_json, json_content, json_reply, media_type
+from app.http.direct import JSON, is_json, json_content, media_type
+from app.http.json_text import json_pieces
 from app.http.routing import ModelRef, context_of
 from app.models.serving import ServingModel
-from app.predictions.admission import answer, check_rows, model_of, read_json
+from app.predictions.admission import (
+    answer_file,
+    answer_rows,
+    model_of,
+    refuse_if_no_room,
+)
 from app.predictions.core import interval_ends
-from app.predictions.downloads import TABLE_CONTENT
-from app.predictions.files import read_rows
+from app.predictions.costs import RowLimits
+from app.predictions.downloads import TABLE_CONTENT, send_file
 from app.predictions.frames import TableScorer
 from app.predictions.protocols.common import (
     protocol_router,
     rows_by_column,
     rows_by_position,
-    score_rows,
 )
-from app.predictions.schemas import Level, Row, Scalar, with_message
+from app.predictions.schemas import (
+    Level,
+    Matrix,
+    Row,
+    Rows,
+    RowsBody,
+    Scalar,
+    Scalars,
+    Unseen,
+    with_message,
+)
+from app.predictions.service import score_rows
+from app.tables.reader import Table
+from app.tables.schemas import ReadOptions
 from rigid_engine.encoding.notices import Notice
+from rigid_engine.names import listed
+from rigid_engine.severity import ranked
 
 _FORMS = ("dataframe_records", "dataframe_split", "instances", "inputs")
+# Answers are matched to rows by position alone, so none may be taken for a title or a total.
+_EVERY_RECORD = ReadOptions(skip_rows=0, skip_footer=0)
 _ERROR_CODES = {
     404: "RESOURCE_DOES_NOT_EXIST",
     422: "INVALID_PARAMETER_VALUE",
@@ -33,7 +58,7 @@ _ERROR_CODES = {
 }
 
 _Tensor = Annotated[
-    list[Row] | list[list[Scalar]] | list[Scalar] | dict[str, list[Scalar] | Scalar],
+    Rows | Matrix | Scalars | dict[str, Scalars | Scalar],
     with_message("Give a list of rows, a list of lists, or an object with a list for each column"),
 ]
 
@@ -44,16 +69,19 @@ class DataframeSplit(BaseModel):
     columns: list[str] | list[int] | None = Field(
         default=None, description="Without names, `data` is in the order of the model's features."
     )
-    data: list[list[Scalar]] = Field(description="One list a row. Null or NaN is a gap.")
+    data: Matrix = Field(description="One list a row. Null or NaN is a gap.")
 
 
 class InvocationParams(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True)
+    """As in MLflow, any other is ignored. Here a warning says so."""
+
+    model_config = ConfigDict(extra="allow", strict=True)
 
     level: Level | None = Field(default=None, description="Give intervals at this level.")
+    unseen: Unseen = "gap"
 
 
-class Invocation(BaseModel):
+class Invocation(RowsBody):
     """Rows in exactly one of MLflow's four forms."""
 
     model_config = ConfigDict(
@@ -64,7 +92,7 @@ class Invocation(BaseModel):
         },
     )
 
-    dataframe_records: list[Row] | None = Field(default=None, description="One object a row.")
+    dataframe_records: Rows | None = Field(default=None, description="One object a row.")
     dataframe_split: DataframeSplit | None = Field(default=None, description="Names, and rows.")
     instances: _Tensor | None = Field(
         default=None, description="One object a row, or one list in the order of the features."
@@ -79,6 +107,16 @@ class Invocation(BaseModel):
         if sum(getattr(self, form) is not None for form in _FORMS) != 1:
             raise ValueError(f"give exactly one of {', '.join(_FORMS)}")
         return self
+
+    def given(self) -> Any:
+        return next(data for form in _FORMS if (data := getattr(self, form)) is not None)
+
+    def count_rows(self) -> int:
+        """For a flat list, the most that it may have."""
+        data = self.dataframe_split.data if self.dataframe_split else self.given()
+        if isinstance(data, dict):
+            return max((len(v) for v in data.values() if isinstance(v, list)), default=1)
+        return len(data)
 
 
 class IntervalRecord(BaseModel):
@@ -122,52 +160,67 @@ async def invocations(request: Request, ref: ModelRef) -> Response:
     """Predict, as `mlflow models serve` does at `/invocations`."""
     model = await model_of(request, ref)
     if is_json(request):
-        body = await read_json(request, Invocation)
-        return await answer(request, model, _most_rows(body), lambda: _answer_json(model, body))
+        return await answer_rows(request, model, Invocation, _answer_json)
     if media_type(request) not in TABLE_CONTENT:
         raise UnsupportedMedia(
             "unsupported_media_type", f"Send application/json, {' or '.join(TABLE_CONTENT)}."
         )
-    async with receive_upload(request, context_of(request)) as upload:
-        return await run_reading(_answer_file, request, model, upload.path)
+    context = context_of(request)
+    refuse_if_no_room(request)
+    async with receive_upload(request, context) as upload:
+        reply = upload.path.with_name("reply")
+        work = partial(_answer_table, RowLimits.of(model, context.settings), reply)
+        await answer_file(request, model, upload.path, _EVERY_RECORD, work)
+        return send_file(reply.open("rb"), JSON)
 
 
-def _answer_json(model: ServingModel, body: Invocation) -> Response:
-    level = body.params.level if body.params else None
-    found, scorer = score_rows(model, _rows(body, model.encoder.features), level)
-    predictions = found.value.tolist()
-    if level is not None:
-        predictions = [
-            IntervalRecord(prediction=value, prediction_lower=lower, prediction_upper=upper)
-            for value, lower, upper in zip(predictions, *interval_ends(found), strict=True)
-        ]
-    reply = InvocationResponse(predictions=predictions, warnings=scorer.warnings())
-    return json_reply(reply, terse=True)
+@router.get("/ping", response_class=PlainTextResponse)
+@router.get("/health", response_class=PlainTextResponse, name="mlflow_health")
+async def mlflow_ping(request: Request, ref: ModelRef) -> Response:
+    """Answers once the model is loaded, and 404 if there is none."""
+    await model_of(request, ref)
+    return PlainTextResponse("\n")
 
 
-def _answer_file(request: Request, model: ServingModel, source: Path) -> Response:
-    table = read_rows(model.encoder, source, limits=context_of(request).settings)
-    check_rows(request, model, table.frame.height)
+@router.get("/version", response_class=PlainTextResponse)
+async def mlflow_version(request: Request, ref: ModelRef) -> Response:
+    """The server's release, where MLflow gives its own."""
+    await model_of(request, ref)
+    return PlainTextResponse(request.app.version)
+
+
+def _answer_json(model: ServingModel, body: Invocation) -> Iterator[bytes]:
+    params = body.params or InvocationParams()
+    rows = _rows(body, model.encoder.features)
+    _, found, scorer = score_rows(model, rows, params.level, params.unseen)
+    warnings = scorer.warnings()
+    if ignored := list(params.model_extra or ()):
+        message = f"Ignored {listed(ignored)} in `params`, which takes `level` and `unseen`."
+        warnings.append(Notice(code="ignored_params", message=message))
+    values = found.value.tolist()
+    if params.level is None:
+        return _reply(values, warnings)
+    records = (
+        {"prediction": value, "prediction_lower": lower, "prediction_upper": upper}
+        for value, lower, upper in zip(values, *interval_ends(found), strict=True)
+    )
+    return _reply(records, warnings)
+
+
+def _answer_table(limits: RowLimits, reply: Path, model: ServingModel, table: Table) -> None:
+    limits.enforce(table.frame.height)
     scorer = TableScorer(model.encoder, model.predictor, table.frame.lazy())
     values = [value for block in scorer.blocks() for value in block.prediction.value.tolist()]
-    reply = InvocationResponse(predictions=values, warnings=table.warnings + scorer.warnings())
-    return json_reply(reply, terse=True)
+    reply.write_bytes(b"".join(_reply(values, ranked(table.warnings + scorer.warnings()))))
 
 
-def _most_rows(body: Invocation) -> int:
-    """How many rows the body has, or for a flat list, may have."""
-    data = body.dataframe_split.data if body.dataframe_split else _data(body)
-    if isinstance(data, dict):
-        return max((len(v) for v in data.values() if isinstance(v, list)), default=1)
-    return len(data)
-
-
-def _data(body: Invocation) -> Any:
-    return next(data for form in _FORMS if (data := getattr(body, form)) is not None)
+def _reply(predictions: Iterable[object], warnings: list[Notice]) -> Iterator[bytes]:
+    """An `InvocationResponse`."""
+    return json_pieces({"predictions": predictions} | ({"warnings": warnings} if warnings else {}))
 
 
 def _rows(body: Invocation, features: list[str]) -> list[Row]:
-    data = _data(body)
+    data = body.given()
     if isinstance(data, DataframeSplit):
         # pandas numbers the columns of a frame that has no names.
         unnamed = data.columns is None or data.columns == list(range(len(features)))

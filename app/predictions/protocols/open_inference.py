@@ -1,6 +1,5 @@
 """The REST routes of the Open Inference Protocol, which KServe, Triton and MLServer speak."""
 
-import math
 import uuid
 from typing import Annotated, Any, get_args
 
@@ -9,19 +8,16 @@ from pydantic_core import to_json
 from sqlalchemy import select
 
 from app.errors import InvalidInput
-from app.http.direct import json_content, json_reply
+from app.http.direct import json_content
 from app.http.routing import ModelRef, context_of
 from app.models.orm import ModelRow
 from app.models.registry import registry_of
 from app.models.serving import ServingModel
-from app.monitoring.routes import ready
-from app.predictions.admission import answer, model_of, read_json
+from app.monitoring.routes import monitor_of
+from app.predictions.admission import answer_rows, model_of
 from app.predictions.core import interval_ends
 from app.predictions.protocols.common import (
     protocol_router,
-    rows_by_column,
-    rows_by_position,
-    score_rows,
 )
 from app.predictions.protocols.open_inference_schemas import (
     InferenceError,
@@ -31,16 +27,14 @@ from app.predictions.protocols.open_inference_schemas import (
     ModelMetadata,
     ModelReady,
     OutputName,
-    RequestInput,
     ResponseOutput,
     ResponseParameters,
     ServerHealth,
     ServerMetadata,
     TensorMetadata,
 )
-from app.predictions.schemas import Row
-from rigid_engine.encoding.features import Cell
-from rigid_engine.names import counted, quoted
+from app.predictions.protocols.tensors import rows_of
+from app.predictions.service import score_rows
 
 SCHEMAS = [InferenceRequest]
 
@@ -66,9 +60,7 @@ async def infer(request: Request, ref: ModelRef) -> Response:
             "binary_tensors",
             "Binary tensors are not supported. Send JSON: in tritonclient, binary_data=False.",
         )
-    body = await read_json(request, InferenceRequest)
-    n_rows = max(tensor.shape[0] for tensor in body.inputs)
-    return await answer(request, model, n_rows, lambda: _infer(model, body))
+    return await answer_rows(request, model, InferenceRequest, _infer)
 
 
 @router.post("/models/{name}/versions/{version}/infer", **_INFERENCE)
@@ -138,8 +130,8 @@ async def server_live() -> ServerHealth:
 
 @router.get("/health/ready")
 async def server_ready(request: Request) -> ServerHealth:
-    """As `/ready`."""
-    await ready(request)
+    """Answers 503 if the database fails, or is silent for two seconds."""
+    await monitor_of(request).check_database()
     return ServerHealth(live=True, ready=True)
 
 
@@ -147,13 +139,14 @@ def _ref(name: str, version: str) -> str:
     return f"{name}:{version}" if version.isdecimal() else f"{name}@{version}"
 
 
-def _infer(model: ServingModel, body: InferenceRequest) -> Response:
+def _infer(model: ServingModel, body: InferenceRequest) -> list[bytes]:
     asked = dict.fromkeys(output.name for output in body.outputs or ()) or _OUTPUTS
-    level = (body.parameters or InferenceParameters()).level
-    rows = _rows(body.inputs, model.encoder.features)
-    found, scorer = score_rows(model, rows, None if list(asked) == ["prediction"] else level)
-    data = dict(zip(_OUTPUTS, (found.value.tolist(), *interval_ends(found)), strict=True))
+    parameters = body.parameters or InferenceParameters()
+    level = None if list(asked) == ["prediction"] else parameters.level
+    rows = rows_of(body.inputs, model.encoder)
+    _, found, scorer = score_rows(model, rows, level, parameters.unseen)
     warnings = scorer.warnings()
+    data = dict(zip(_OUTPUTS, (found.value.tolist(), *interval_ends(found)), strict=True))
     reply = InferenceResponse(
         model_name=model.name or model.id,
         model_version=None if model.version is None else str(model.version),
@@ -164,36 +157,4 @@ def _infer(model: ServingModel, body: InferenceRequest) -> Response:
             for name in asked
         ],
     )
-    return json_reply(reply, terse=True)
-
-
-def _rows(inputs: list[RequestInput], features: list[str]) -> list[Row]:
-    columns = [_flat(tensor) for tensor in inputs]
-    widths = [math.prod(tensor.shape[1:]) for tensor in inputs]
-    if len(inputs) == 1 and (widths[0] > 1 or widths[0] == len(features)):
-        values, width = columns[0], widths[0]
-        return rows_by_position(
-            features, [values[start : start + width] for start in range(0, len(values), width)]
-        )
-    for tensor, width in zip(inputs, widths, strict=True):
-        if width != 1:
-            raise InvalidInput(
-                "invalid_shape",
-                f"The input {quoted(tensor.name)} has the shape {tensor.shape}, but a column has "
-                "the shape [rows] or [rows, 1].",
-            )
-    return rows_by_column([tensor.name for tensor in inputs], columns)
-
-
-def _flat(tensor: RequestInput) -> list[Cell]:
-    parts = [part if isinstance(part, list) else [part] for part in tensor.data]
-    values = [value for part in parts for value in part]
-    nested = any(isinstance(part, list) for part in tensor.data[:1])
-    ragged = nested and any(len(part) != math.prod(tensor.shape[1:]) for part in parts)
-    if ragged or len(values) != math.prod(tensor.shape):
-        raise InvalidInput(
-            "invalid_shape",
-            f"The input {quoted(tensor.name)} has {counted(len(values), 'value')}, not laid out "
-            f"as its shape {tensor.shape} says. Send null for a gap.",
-        )
-    return values
+    return [reply.model_dump_json(exclude_defaults=True).encode()]

@@ -4,7 +4,15 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from app.predictions.schemas import DEFAULT_LEVEL, Level, Scalar, with_message
+from app.predictions.schemas import (
+    DEFAULT_LEVEL,
+    Level,
+    Matrix,
+    RowsBody,
+    Scalars,
+    Unseen,
+    with_message,
+)
 
 Datatype = Literal[
     "BOOL",
@@ -71,10 +79,13 @@ class RequestInput(BaseModel):
     datatype: Datatype = Field(
         description="Values are read by their column's type.", examples=["FP64"]
     )
-    parameters: dict[str, Any] | None = Field(default=None, description="Ignored.")
-    data: Annotated[
-        list[Scalar] | list[list[Scalar]], with_message("Give a list of values, or of rows")
-    ] = Field(description="Flat or nested, row by row. Null is a gap.", examples=[[217, None]])
+    parameters: dict[str, Any] | None = Field(
+        default=None,
+        description="With `content_type` `base64`, text is decoded. Others are ignored.",
+    )
+    data: Annotated[Scalars | Matrix, with_message("Give a list of values, or of rows")] = Field(
+        description="Flat or nested, row by row. Null is a gap.", examples=[[217, None]]
+    )
 
 
 class RequestOutput(BaseModel):
@@ -88,13 +99,19 @@ class InferenceParameters(BaseModel):
     model_config = ConfigDict(strict=True)
 
     level: Level = Field(default=DEFAULT_LEVEL, description="The level of the intervals.")
+    unseen: Unseen = "gap"
 
 
-class InferenceRequest(BaseModel):
+class InferenceRequest(RowsBody):
     id: str | None = Field(default=None, description="Comes back in the reply.")
     parameters: InferenceParameters | None = Field(default=None, description="Optional settings.")
-    inputs: list[RequestInput] = Field(min_length=1, description="One a column, or one matrix.")
+    inputs: list[RequestInput] = Field(
+        min_length=1, fail_fast=True, description="One a column, or one matrix."
+    )
     outputs: list[RequestOutput] | None = Field(default=None, description="By default, all.")
+
+    def count_rows(self) -> int:
+        return max(tensor.shape[0] for tensor in self.inputs)
 
 
 class ResponseOutput(BaseModel):
