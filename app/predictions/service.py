@@ -1,29 +1,22 @@
-"""What a loaded model does for JSON rows and for a stored dataset. None of it asks the database."""
+"""What a loaded model does for JSON rows. Nothing here calls Polars or the database."""
 
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from app.http.json_text import json_pieces
 from app.models.serving import ServingModel
 from app.predictions.core import Scorer, interval_ends, unfilled_notice
-from app.predictions.frames import TableScorer
 from app.predictions.schemas import (
     ImputeRequest,
-    OutputFormat,
     PredictRequest,
     PredictResponse,
     Row,
     Unseen,
 )
-from app.predictions.writing import write_blocks
 from rigid_engine.arrays import BoolArray, FloatArray
-from rigid_engine.encoding.cells.parsing import EXACT_INTEGERS
 from rigid_engine.encoding.encoder import Encoded, Encoder
-from rigid_engine.encoding.notices import Notice
 from rigid_engine.prediction.explanation import Explanation
 from rigid_engine.predictor import Prediction
 
@@ -73,39 +66,6 @@ def impute_json(model: ServingModel, request: ImputeRequest) -> Iterator[bytes]:
         warnings.append(unfilled_notice(unfilled))
     rows = _completed(encoder, request.rows, is_gap, encoder.collapse(found.filled))
     return json_pieces({"model_id": model.id, "rows": rows, "warnings": warnings})
-
-
-def score_dataset(
-    model: ServingModel,
-    source: Path | pl.LazyFrame,
-    destination: Path,
-    *,
-    output: OutputFormat,
-    level: float | None,
-    progress: Callable[[float], None],
-) -> list[Notice]:
-    """Write a prediction for each row of `source`, in memory that does not grow with the rows."""
-    table = pl.scan_parquet(source, glob=False) if isinstance(source, Path) else source
-    others = model.encoder.match(table.collect_schema().names()).others
-    table = _with_whole_numbers(table, others)
-    scorer = TableScorer(model.encoder, model.predictor, table, level, progress)
-    write_blocks(scorer.predictions(), destination, output)
-    return scorer.warnings()
-
-
-def _with_whole_numbers(table: pl.LazyFrame, positions: list[int]) -> pl.LazyFrame:
-    """A dataset keeps all numbers as floats, but the id 7 should not come back as 7.0."""
-    dtypes = table.collect_schema().dtypes()
-    floats = [j for j in positions if dtypes[j] == pl.Float64]
-    if not floats:
-        return table
-    checks = table.select(
-        ((pl.nth(j) % 1 == 0) & (pl.nth(j).abs() <= EXACT_INTEGERS)).all() for j in floats
-    )
-    whole = checks.collect(engine="streaming").row(0)
-    return table.with_columns(
-        pl.nth(j).cast(pl.Int64) for j, is_whole in zip(floats, whole, strict=True) if is_whole
-    )
 
 
 def _predictions(encoder: Encoder, encoded: Encoded, found: Prediction) -> Iterator[dict[str, Any]]:

@@ -7,12 +7,13 @@ import orjson
 import polars as pl
 
 from app.datasets.preparation import prepare
+from app.jobs.schemas import ScoreRequest
 from app.models.bundle import Bundle
 from app.models.serving import ServingModel
 from app.predictions.schemas import OutputFormat
-from app.predictions.service import score_dataset
 from app.tables.limits import Limits
 from app.tables.schemas import ReadOptions
+from app.worker.scoring import score_dataset
 from rigid_engine.predictor import Predictor
 from rigid_engine.warmup import warm_prediction
 
@@ -32,6 +33,5 @@ def scoring(export: bytes, source: Path, output: OutputFormat) -> Callable[[], o
     model = ServingModel("benchmark", None, None, bundle.encoder, Predictor(bundle.model))
     warm_prediction()
     result = source.with_suffix(".result")
-    return lambda: score_dataset(
-        model, source, result, output=output, level=0.9, progress=lambda fraction: None
-    )
+    request = ScoreRequest(dataset_id="benchmark", output=output)
+    return lambda: score_dataset(model, pl.scan_parquet(source), result, request, lambda _: None)

@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from app.datasets.service import open_table
-from app.predictions.service import score_dataset
+from app.datasets.access import open_dataset
+from app.jobs.schemas import ScoreRequest
+from app.worker.scoring import score_dataset
 from tests.support.calls import ok, refusal, upload
 from tests.support.houses import houses, predict, values
 
@@ -24,8 +25,9 @@ def test_scoring_keeps_order_ids_and_the_markers_of_training(
     table = houses(200, seed=2)
     dataset_id = upload(shop, table.with_columns(pl.col("rooms").fill_null(-999)).write_csv())
     done = []
-    with open_table(shop.app.state.context, dataset_id) as path:
-        score_dataset(model, path, tmp_path / "out", output=output, level=0.9, progress=done.append)
+    request = ScoreRequest(dataset_id=dataset_id, output=output)
+    with open_dataset(shop.app.state.context, dataset_id) as opened:
+        score_dataset(model, opened.scan(), tmp_path / "out", request, done.append)
     result = (pl.read_csv if output == "csv" else pl.read_parquet)(tmp_path / "out")
 
     assert result["id"].dtype == pl.Int64
