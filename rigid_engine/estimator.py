@@ -1,7 +1,8 @@
 """The scikit-learn estimator."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from operator import attrgetter
 from typing import Any, Literal, Self, get_args
 
@@ -13,9 +14,12 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags, check_consistent_length, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
+from rigid_client import views
+from rigid_client.views.models import MOST_ROWS
 from rigid_engine import estimator_inputs as inputs
 from rigid_engine import pickling
 from rigid_engine.arrays import FloatArray
+from rigid_engine.describing import describe
 from rigid_engine.encoding.frames.restoring import FrameKind, restore
 from rigid_engine.encoding.notices import Notice, reported
 from rigid_engine.errors import EngineError
@@ -222,6 +226,49 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         """The model and its encoder as plain JSON data, for `ExportedModel` or a service."""
         check_is_fitted(self)
         return self._learned.export()
+
+    def summary(self, rows: int | None = MOST_ROWS) -> views.Summary:
+        """Its errors beside the baselines', what it learnt, and its warnings, as text or HTML.
+
+        `rows` is the most columns or terms in a table, or None for all.
+        """
+        return views.summarise_model(self._described(), rows=rows)
+
+    def plot(
+        self, kind: views.PlotKind = "importance", columns: Sequence[str] | None = None
+    ) -> Any:
+        """A matplotlib figure: "importance", "fit", "residuals", "curves" or "gaps"."""
+        return views.plot_model(kind, self._described(), asdict(self.report_), columns)
+
+    def coefficient_frame(self) -> Any:
+        """Each term's coefficient, as a pandas frame, or a Polars one if there is no pandas."""
+        return views.coefficient_frame(self._described())
+
+    def importance_frame(self) -> Any:
+        """How far each column moves a prediction on average, the largest first."""
+        return views.importance_frame(self._described())
+
+    def inference_frame(self) -> Any:
+        """Each term's unshrunken estimate and standard error. It needs `inference=True`."""
+        return views.inference_frame(self._described())
+
+    def _repr_html_inner(self) -> str:
+        # scikit-learn's hook for notebooks. A pipeline's diagram does not come this way.
+        if self.__sklearn_is_fitted__():
+            return self.summary()._repr_html_()
+        return str(super()._repr_html_inner())
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        bundle: dict[str, str] = super()._repr_mimebundle_(**kwargs)
+        if self.__sklearn_is_fitted__():
+            bundle["text/plain"] += f"\n{views.model_line(self._described())}"
+            if "text/html" in bundle:
+                bundle["text/html"] = self._repr_html_inner()
+        return bundle
+
+    def _described(self) -> dict[str, Any]:
+        check_is_fitted(self)
+        return describe(self.model_, self.report_, self._learned.encoder)
 
     def _adopt(self, learned: Learned) -> None:
         self._learned, self._predictor = learned, Predictor(learned.model)

@@ -18,7 +18,7 @@ from rigid_engine.arrays import FloatArray
 from rigid_engine.encoding.columns.checks import check_numbers
 from rigid_engine.encoding.encoder import UNNAMED_TARGET, Encoder
 from rigid_engine.encoding.frames.conversion import (
-    holds_only_numbers,
+    as_numbers,
     is_frame,
     named,
     to_polars,
@@ -161,9 +161,8 @@ def _plain_numbers(estimator: Any, X: Any) -> FloatArray | None:
     if is_frame(X):
         if len(set(X.columns)) < len(X.columns) and isinstance(X.columns[0], str):
             to_polars(X)  # For its refusal, which names the column.
-        if not holds_only_numbers(X) and not holds_only_numbers(X := to_polars(X)):
+        if (X := as_numbers(X)) is None:
             return None
-        X = X.cast(pl.Float64) if isinstance(X, pl.DataFrame) else X
     try:
         return np.asarray(check_array(X, input_name="X", estimator=estimator, **_ANY_NUMBER))
     except ValueError as error:

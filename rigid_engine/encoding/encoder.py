@@ -167,13 +167,19 @@ class Encoder:
     def match(self, header: Sequence[str]) -> TableMatch:
         return match_table(header, self._known, len(self.columns))
 
-    def encode_frame(self, frame: pl.DataFrame, match: TableMatch) -> Encoded:
-        """Encode a frame whose header gave `match`. Its columns may have any flat dtype."""
+    def encode_frame(
+        self, frame: pl.DataFrame, match: TableMatch, *, typed: bool = False
+    ) -> Encoded:
+        """Encode a frame whose header gave `match`. Its columns may have any dtype.
+
+        If its features are already `typed` by this encoder's formats, they are not read again.
+        """
         by_column = np.full((len(self.columns), frame.height), np.nan)
         unseen = {}
         for j, (column, position) in enumerate(zip(self.columns, match.features, strict=True)):
             if position is not None:
-                values = column.parse_all(frame.to_series(position))
+                series = frame.to_series(position)
+                values = series.alias("") if typed else column.parse_all(series)
                 by_column[j] = column.encode_all(values)
                 if len(rows := np.flatnonzero(by_column[j] == UNSEEN)):
                     unseen[j] = dict(zip(rows.tolist(), values.gather(rows), strict=True))

@@ -146,10 +146,8 @@ class CategoryFeature(Feature):
 
     def encode_all(self, values: pl.Series) -> FloatArray:
         levels = values.drop_nulls().unique()
-        if levels.is_empty():
-            return np.full(len(values), np.nan)
-        codes = pl.Series([self._code(level) for level in levels], dtype=pl.Float64)
-        return values.replace_strict(levels, codes, default=None).to_numpy()
+        codes = np.array([*map(self._code, levels), np.nan])
+        return codes[values.cast(pl.Enum(levels)).to_physical().cast(int).fill_null(-1).to_numpy()]
 
     def decode(self, code: float) -> str:
         return self._names[int(code)]

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, computed_field
 
 from rigid_engine.report import FitReport, FitWarning
-from rigid_engine.severity import ranked
+from rigid_engine.severity import DESCRIPTION, Severity, ranked, severity_of
 
 
 class Notice(BaseModel):
@@ -16,6 +16,11 @@ class Notice(BaseModel):
     message: str = Field(description="What was noticed, and what to do about it.")
     columns: list[str] = Field(default=[], description="The columns it concerns.")
 
+    @computed_field(description=DESCRIPTION)  # type: ignore[prop-decorator]
+    @property
+    def severity(self) -> Severity:
+        return severity_of(self.code)
+
 
 def reported(report: FitReport, notices: Iterable[Notice]) -> FitReport:
     """A fit's report, with what was noticed of its table ranked among its own warnings."""
@@ -24,6 +29,3 @@ def reported(report: FitReport, notices: Iterable[Notice]) -> FitReport:
         for notice in notices
     ]
     return replace(report, warnings=ranked(noticed + report.warnings))
-
-
-condensed = ranked

@@ -84,7 +84,7 @@ class TrainingPlan:
         has_pools = any(column.pooled for column in encoder.layout.columns)
         codes = np.empty((n_rows, len(encoder.columns))) if has_pools else None
         for span, frame in encoder.blocks(needed):
-            block = encoder.encode_frame(frame, match).codes
+            block = encoder.encode_frame(frame, match, typed=True).codes
             X[span], y[span] = encoder.layout.expand(block), frame.to_series(-1).to_numpy()
             if codes is not None:
                 codes[span] = block
@@ -166,7 +166,8 @@ def _plan(
         roles.check_variety(usable, names)
     elif not summary["rows"]:
         raise EngineError("too_few_rows", "The table has no row with a value to learn from.")
-    specs = [_specify(usable, j, formats[j], summary, weight) for j in chosen]
+    levels = _level_counts(usable, [j for j in chosen if formats[j].type == "categorical"], weight)
+    specs = [_specify(j, formats[j], summary, levels.get(j, {})) for j in chosen]
     widths = [len(spec.levels) or 1 for spec in specs]
     if limits:
         limits.enforce("max_terms", sum(widths), "The model")
@@ -253,20 +254,25 @@ def _check_rows(summary: dict[str, Any], target: str) -> None:
 
 
 def _specify(
-    usable: pl.LazyFrame,
-    j: int,
-    format: ColumnFormat,
-    summary: dict[str, Any],
-    weight: pl.Expr | None,
+    j: int, format: ColumnFormat, summary: dict[str, Any], counts: dict[str, float]
 ) -> FeatureSpec:
-    n_seen = summary[f"count {j}"]
-    spec = FeatureSpec(format=format, empty=not n_seen)
-    if n_seen and format.type == "categorical":
-        cells = usable.select(level=pl.nth(j), rows=_as_rows(weight)).drop_nulls()
-        counts = cells.group_by("level").agg(pl.col("rows").sum()).collect(engine="streaming")
-        spec.levels, spec.pooled = pool_levels(dict(counts.iter_rows()), format.order)
-    spec.whole_days = bool(n_seen) and summary.get(f"whole days {j}", False)
-    return spec
+    if summary[f"count {j}"] == 0:
+        return FeatureSpec(format=format, empty=True)
+    levels, pooled = pool_levels(counts, format.order)
+    whole_days = summary.get(f"whole days {j}", False)
+    return FeatureSpec(format=format, levels=levels, pooled=pooled, whole_days=whole_days)
+
+
+def _level_counts(
+    usable: pl.LazyFrame, categories: Sequence[int], weight: pl.Expr | None
+) -> dict[int, dict[str, float]]:
+    """How many rows each level has, by the position of its column."""
+    queries = [
+        usable.select(level=pl.nth(j), rows=_as_rows(weight)).group_by("level").sum().drop_nulls()
+        for j in categories
+    ]
+    counts = pl.collect_all(queries, engine="streaming")
+    return {j: dict(own.iter_rows()) for j, own in zip(categories, counts, strict=True)}
 
 
 def _as_rows(weight: pl.Expr | None) -> pl.Expr:

@@ -9,7 +9,6 @@ from app.tables.formats.parquet import read_parquet
 from app.tables.formats.records import is_json, read_json
 from app.tables.formats.statistical import PACKAGES, read_statistical
 from app.tables.formats.text import Text, decode
-from app.tables.formats.workbook import read_workbook
 from app.tables.grid import Grid, Order, damaged
 
 _MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table)[\s>]", re.IGNORECASE)
@@ -26,6 +25,8 @@ def read_grid(path: Path, order: Order) -> Grid:
                 if format == "parquet":
                     grid = read_parquet(file, order)
                 else:
+                    from app.tables.formats.workbook import read_workbook  # Slow to load.
+
                     grid = read_workbook(file, format, order)
             except BaseException as error:
                 # Each Rust extension has a panic class of its own, which is not an `Exception`.

@@ -8,9 +8,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import IO
 
-import charset_normalizer
-from charset_normalizer.constant import COMMON_CJK_CHARACTERS
-
 from app.errors import InvalidInput
 from app.tables.formats.container import unsupported
 from rigid_engine.encoding.notices import Notice
@@ -169,7 +166,9 @@ def _detected(sample: bytes, words: list[bytes]) -> list[str]:
         candidates = _OTHER_LATIN + _OTHER_SCRIPTS
     else:
         return ["cp1252"]
-    matches = list(charset_normalizer.from_bytes(sample, cp_isolation=candidates))
+    from charset_normalizer import from_bytes  # Slow to load, and seldom needed.
+
+    matches = list(from_bytes(sample, cp_isolation=candidates))
     if len(set(words)) <= _FEW_WORDS:  # Too few for the detector's own ranking to mean much.
         matches.sort(key=lambda match: -_share_of_common(str(match)))
     return [codecs.lookup(match.encoding).name for match in matches] or ["cp1252"]
@@ -177,6 +176,8 @@ def _detected(sample: bytes, words: list[bytes]) -> list[str]:
 
 def _share_of_common(text: str) -> float:
     """The share of its letters that are common ones of Chinese, Japanese or Korean, if many are."""
+    from charset_normalizer.constant import COMMON_CJK_CHARACTERS
+
     letters = [letter for letter in text if not letter.isascii()]
     share = sum(letter in COMMON_CJK_CHARACTERS for letter in letters) / max(len(letters), 1)
     return share if share > _TELLING_SHARE else 0

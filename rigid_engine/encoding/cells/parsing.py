@@ -66,7 +66,7 @@ class Cells:
     def of(cls, series: pl.Series) -> Self:
         """The cells of a series of any dtype."""
         series = _scalars(series.name, series.alias(""))
-        blank = pl.repeat(None, len(series), eager=True).alias("")
+        blank = pl.Series(dtype=pl.Null).clear(len(series))
         dtype = series.dtype
         if isinstance(dtype, pl.Duration):
             return cls(blank, series.dt.total_microseconds() / 1e6)

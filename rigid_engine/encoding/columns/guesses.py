@@ -23,6 +23,7 @@ from rigid_engine.names import quoted
 
 _SAMPLE = 500
 _TELLING_ROWS = 1000
+_DIGIT = re.compile(r"\d")
 _SHORT_DATE = re.compile(r"\s*([0-9]{2})[-/.][0-9]{2}[-/.]([0-9]{2})\b")
 # No more different values than this may be labels, even if they look like numbers.
 FEW = 10
@@ -107,12 +108,16 @@ def guess_date_format(
     format = column.format
     text = cells.as_text()
     gaps = Gaps(format)
-    sample = [cell for cell in spread(text.drop_nulls()) if cell not in gaps]
-    moments = [parse_date(cell, True) or parse_date(cell, False) for cell in sample]
-    n_dates = sum(moment is not None for moment in moments)
-    n_times = sum(parse_time(cell) is not None for cell in sample)
+    counts = Counter(spread(text.drop_nulls()))
+    sample = [cell for cell in counts if cell not in gaps]
+    moments = {
+        cell: parse_date(cell, True) or parse_date(cell, False)
+        for cell in filter(_DIGIT.search, sample)
+    }
+    n_dates = sum(counts[cell] for cell, moment in moments.items() if moment)
+    n_times = sum(counts[cell] for cell in moments if parse_time(cell))
     format.time_only = n_times > n_dates
-    if max(n_dates, n_times) <= len(sample) / 2:
+    if max(n_dates, n_times) <= sum(counts[cell] for cell in sample) / 2:
         return False
 
     parts = _days_and_months(text)
@@ -140,7 +145,7 @@ def guess_date_format(
             f"has numbers that were read as a spreadsheet's dates, such as {quoted(serial)}. "
             f"If they are not, set `types={format.name}:numeric`.",
         )
-    if len({moment.tzinfo is None for moment in moments if moment}) > 1:
+    if len({moment.tzinfo is None for moment in moments.values() if moment}) > 1:
         column.note(
             "mixed_time_zones",
             "has times with a zone and times without. The latter were read as UTC.",
@@ -157,9 +162,9 @@ def _year_may_be_first(sample: list[str]) -> bool:
 
 def likely_day_first(columns: Iterable[Cells]) -> bool | None:
     """The order of day and month that a table's first rows show, in any column."""
-    return guess_day_first(
-        part for cells in columns for part in _days_and_months(cells.text.head(_TELLING_ROWS))
-    )
+    heads = [cells.text.head(_TELLING_ROWS) for cells in columns if cells.text.dtype == pl.String]
+    parts = pl.concat(heads).str.extract(DAY_AND_MONTH).drop_nulls().unique() if heads else []
+    return guess_day_first(parts)
 
 
 def _days_and_months(text: pl.Series) -> list[str]:

@@ -1,6 +1,7 @@
 """What type a column is."""
 
 import re
+from collections import Counter
 
 import polars as pl
 
@@ -35,8 +36,10 @@ def infer_column(cells: Cells, base: ColumnFormat, kind: ColumnType | None, hint
     doubt = None
     if kind == "numeric" or (kind is None and not _are_numeric_dates(cells, base.name)):
         doubt = None if kind else _codes(cells, sample) or _postcodes(cells, base.name)
-        n_numbers = sum(bool(any_number(text) or parse_limit(text, ".")) for text in sample)
-        if not doubt and (kind or cells.numbers.count() or n_numbers >= len(sample) / 3):
+        n_numbers = sum(
+            n for text, n in sample.items() if any_number(text) or parse_limit(text, ".")
+        )
+        if not doubt and (kind or cells.numbers.count() or n_numbers >= sample.total() / 3):
             column = Column(cells.numbers, base.model_copy(update={"type": "numeric"}))
             guess_decimal_mark(column, cells, hints)
             guess_unit(column, cells)
@@ -65,14 +68,17 @@ def declared_order(series: pl.Series) -> list[str]:
     return series.dtype.categories.to_list() if isinstance(series.dtype, pl.Enum) else []
 
 
-def _sample(cells: Cells, base: ColumnFormat) -> list[str]:
-    """Some of the different texts that are not gaps."""
+def _sample(cells: Cells, base: ColumnFormat) -> Counter[str]:
+    """Some of the texts that are not gaps, with how often each was met."""
     if not cells.text.count():
-        return []
+        return Counter()
     gaps = Gaps(base.model_copy(update={"type": "numeric"}))
+
+    def counted_texts(text: pl.Series) -> Counter[str]:
+        return Counter({cell: n for cell, n in Counter(spread(text)).items() if cell not in gaps})
+
     text = cells.text.drop_nulls().cast(pl.String)
-    sample = [cell for cell in spread(text) if cell not in gaps]
-    return sample or [cell for cell in spread(text.unique(maintain_order=True)) if cell not in gaps]
+    return counted_texts(text) or counted_texts(text.unique(maintain_order=True))
 
 
 def _are_numeric_dates(cells: Cells, name: str) -> bool:
@@ -83,7 +89,7 @@ def _are_numeric_dates(cells: Cells, name: str) -> bool:
     return bool(numbers) and all(parse_date(cell, None) for cell in numbers)
 
 
-def _codes(cells: Cells, sample: list[str]) -> str | None:
+def _codes(cells: Cells, sample: Counter[str]) -> str | None:
     """Why a column of digits is not one of numbers, if it is not."""
     if not sample or not all(cell.strip().removeprefix("-").isdecimal() for cell in sample):
         return None

@@ -36,8 +36,9 @@ def _piles(run: FloatArray, ordered: FloatArray) -> Iterator[tuple[float, int]]:
             return
         value = float(run[start])
         count = int(np.searchsorted(ordered, value, "right") - np.searchsorted(ordered, value))
-        is_code = _IN_A_FAMILY.fullmatch(_spelt(value)) or _ALONE.fullmatch(_spelt(value))
-        if is_code or not start:
+        text = _spelt(value)
+        is_code = _IN_A_FAMILY.fullmatch(text) or _ALONE.fullmatch(text)
+        if is_code or (not start and count > 2):
             yield value, count
         if not is_code:
             return

@@ -22,13 +22,17 @@ def is_frame(data: object) -> bool:
     return isinstance(data, pl.DataFrame | pl.LazyFrame) or is_pandas(data)
 
 
-def holds_only_numbers(frame: Any) -> bool:
-    """Whether every column's dtype is a number or a boolean, so that none needs reading."""
+def as_numbers(frame: Any) -> Any:
+    """The frame in a form that casts to floats, or None if some column holds other things."""
     if is_pandas(frame):
-        return all(dtype.kind in "biufc" for dtype in frame.dtypes)
-    return all(
-        d.is_numeric() or d in (pl.Boolean, pl.Null) for d in frame.collect_schema().values()
-    )
+        others = [j for j, dtype in enumerate(frame.dtypes) if dtype.kind not in "biufc"]
+        if not others:
+            return frame
+        # Numbers may hide in a column of objects.
+        if not all(_is_number(_from_pandas(frame.iloc[:, j]).dtype) for j in others):
+            return None
+    table = to_polars(frame)
+    return table.cast(pl.Float64) if all(map(_is_number, table.dtypes)) else None
 
 
 def to_polars(frame: Any) -> pl.DataFrame:
@@ -81,6 +85,10 @@ def from_objects(values: Iterable[Any]) -> pl.Series:
     return pl.Series(cells, dtype=pl.String)
 
 
+def _is_number(dtype: pl.DataType) -> bool:
+    return dtype.is_numeric() or dtype in (pl.Boolean, pl.Null)
+
+
 def _from_pandas(series: Any) -> pl.Series:
     dtype = series.dtype
     if isinstance(dtype, np.dtype):
@@ -92,6 +100,8 @@ def _from_pandas(series: Any) -> pl.Series:
     if dtype.kind in "biuf" and hasattr(dtype, "numpy_dtype"):  # Nullable, or backed by Arrow.
         values = _from_array(series.to_numpy(dtype.numpy_dtype, na_value=dtype.numpy_dtype.type(0)))
         return values.scatter(np.flatnonzero(series.isna()), None)
+    if dtype.name in ("str", "string"):
+        return pl.Series(series.to_numpy(object, na_value=None).tolist(), dtype=pl.String)
     return from_objects(series.to_numpy(object))
 
 

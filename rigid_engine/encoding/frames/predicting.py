@@ -55,7 +55,7 @@ def read_frame(encoder: Encoder, table: pl.DataFrame, match: TableMatch | None =
         if column.limits is not None:
             limits[position] = column.limits
     frame = named(columns, table.columns)
-    encoded = encoder.encode_frame(frame, match)
+    encoded = encoder.encode_frame(frame, match, typed=True)
     return ReadFrame(frame, match, encoded, unread + unseen_warnings(encoder, encoded), limits)
 
 

@@ -62,7 +62,7 @@ def encode_training(
     plan = plan_training(
         typed.frame.lazy(), typed.profiles, typed.formats, target_name, roles=roles
     )
-    encoded = plan.encoder.encode_frame(typed.frame, plan.encoder.match(names))
+    encoded = plan.encoder.encode_frame(typed.frame, plan.encoder.match(names), typed=True)
     noticed = [notice for notice in typed.warnings if notice.columns != [roles.weight]]
     return plan.encoder, encoded.codes, list(map(_for_frames, noticed + plan.warnings))
 
