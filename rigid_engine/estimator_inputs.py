@@ -32,7 +32,12 @@ from rigid_engine.encoding.frames.predicting import (
     rows_as_frame,
     unseen_warnings,
 )
-from rigid_engine.encoding.frames.training import encode_training, read_target, unused_name
+from rigid_engine.encoding.frames.training import (
+    encode_training,
+    read_target,
+    refuse_infinities,
+    unused_name,
+)
 from rigid_engine.encoding.matching import TableMatch
 from rigid_engine.encoding.notices import Notice
 from rigid_engine.errors import EngineError
@@ -68,8 +73,7 @@ def read_training(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Trainin
         target = target_numbers(y)
         check_consistent_length(X if numbers is None else numbers, target)
     weights = _weights(sample_weight, len(target))
-    unnamed = [f"x{j}" for j in range(estimator.n_features_in_)]
-    names = list(getattr(estimator, "feature_names_in_", unnamed))
+    names = _names(estimator)
     if numbers is not None:
         encoder = Encoder.for_layout(
             Layout.numeric(names), _target_name(y, names), _booleans(X, names)
@@ -146,6 +150,24 @@ def read_table(estimator: Any, learned: Learned, X: Any) -> tuple[pl.DataFrame, 
     return table, read
 
 
+def read_whole(estimator: Any, X: Any, *, reset: bool) -> pl.DataFrame:
+    """Any table as a Polars frame, under scikit-learn's rules on the columns' names and order."""
+    X = _collected(X)
+    with _as_engine_error():
+        numbers = None if is_frame(X) else _plain_numbers(estimator, X)
+        validate_data(
+            estimator, X if numbers is None else numbers, reset=reset, skip_check_array=True
+        )
+    if is_frame(X):
+        table = to_polars(X)
+    elif numbers is None:
+        table = _from_array(X, _names(estimator))
+    else:
+        table = named(list(map(to_series, numbers.T)), _names(estimator))
+    refuse_infinities(table)
+    return table
+
+
 @contextmanager
 def _as_engine_error() -> Iterator[None]:
     try:
@@ -169,6 +191,11 @@ def _plain_numbers(estimator: Any, X: Any) -> FloatArray | None:
         if _NOT_A_NUMBER in str(error):
             return None
         raise
+
+
+def _names(estimator: Any) -> list[str]:
+    unnamed = [f"x{j}" for j in range(estimator.n_features_in_)]
+    return list(getattr(estimator, "feature_names_in_", unnamed))
 
 
 def _weights(sample_weight: Any, n_rows: int) -> FloatArray | None:

@@ -15,6 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.metrics import r2_score
+from sklearn.model_selection import GroupKFold
 
 from rigid_engine import EngineError, ExportedModel, RigidRegressor
 
@@ -199,3 +200,65 @@ def test_a_pickle_names_no_class_but_the_estimator(model, frame):
     assert_array_equal(copy.feature_names_in_, frame.columns)
     with pytest.raises(EngineError, match="format_version 99"):
         RigidRegressor().__setstate__(model.__getstate__() | {"format_version": 99})
+
+
+def test_a_filled_frame_keeps_its_objects_and_nanoseconds(cells):
+    moments = pd.Timestamp("2020-01-01", tz="Asia/Kolkata").as_unit("ns") + pd.to_timedelta(
+        gappy([i * 10**13 + 1 for i in range(N)], 5)
+    )
+    frame = pd.DataFrame({name: cells[0][name] for name in ("garden", "sold")} | {"at": moments})
+    filled = RigidRegressor(**QUICK).fit(frame, cells[1]).set_output(transform="pandas").impute(frame)
+
+    assert filled.notna().all().all()
+    assert filled.dtypes.equals(frame.dtypes)
+    assert [set(map(type, filled[name])) for name in ("garden", "sold")] == [{bool}, {date}]
+    assert filled.loc[frame.dropna().index].equals(frame.dropna())
+
+
+def test_whole_weights_are_repeated_rows_also_in_which_levels_are_seen(frame, cells):
+    table = frame[["area", "wall"]].astype({"wall": object})
+    weights = np.where(table["wall"] == "wood", 0, np.arange(N) % 3 + 1)
+    repeated, settings = np.repeat(np.arange(N), weights), QUICK | {"cv": 0, "tol": 1e-10}
+    weighted = RigidRegressor(**settings).fit(table, cells[1], sample_weight=weights)
+    plain = RigidRegressor(**settings).fit(table.iloc[repeated], cells[1][repeated])
+
+    assert weighted.terms_ == plain.terms_ == ("area", "wall=brick", "wall=stone")
+    assert_allclose(weighted.coef_, plain.coef_, rtol=1e-3)
+    with pytest.raises(EngineError, match="sample_weight must have one value"):
+        weighted.fit(table, cells[1], sample_weight=[1, 2])
+
+
+def test_cv_may_be_any_splitter_or_its_splits(frame, cells):
+    groups, splitter = np.arange(N) // 10, GroupKFold(3)
+    models = [
+        RigidRegressor(**QUICK | {"cv": cv}).fit(frame, cells[1], groups=groups)
+        for cv in (splitter, list(splitter.split(frame, groups=groups)))
+    ]
+    assert models[0].report_.validation == models[1].report_.validation
+    assert models[0].report_.validation.folds == 3
+    with pytest.raises(EngineError, match="groups"):
+        RigidRegressor(cv=splitter).fit(frame, cells[1])
+
+
+def test_plain_numbers_are_used_as_they_are_but_not_in_silence():
+    rng = np.random.default_rng(0)
+    answer = np.r_[rng.integers(1, 6, N - 8), [98, 99] * 4]
+    zones = rng.choice([41103, 41150, 52000], N)
+    numbers = pd.DataFrame({"Unnamed: 0": rng.permutation(N), "answer": answer, "zip": zones})
+    warnings = RigidRegressor(**QUICK).fit(numbers, rng.normal(size=N)).report_.warnings
+    found = {warning.code: warning.columns for warning in warnings}
+    assert [found[code] for code in ("id_as_feature", "likely_sentinel", "likely_codes")] == [
+        [name] for name in numbers
+    ]
+
+
+def test_a_notebook_shows_the_summary_of_a_fitted_model_and_its_names_as_text(frame, cells):
+    model = RigidRegressor(**QUICK)
+    assert "rigid-summary" not in model._repr_html_()
+    model.fit(frame.rename(columns={"area": "<b>area"}), pd.Series(cells[1], name="price"))
+
+    assert "&lt;b&gt;area" in model._repr_mimebundle_()["text/html"] == model._repr_html_()
+    assert "model of price" in model.summary()
+    assert f"{model.report_.validation.r2:.3f}" in model._repr_mimebundle_()["text/plain"]
+    assert len(model.coefficient_frame()) >= len(model.terms_)
+    assert model.plot("fit").axes

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -71,8 +72,12 @@ def named(columns: Sequence[pl.Series], names: Iterable[object]) -> pl.DataFrame
 
 
 def from_objects(values: Iterable[Any]) -> pl.Series:
-    """Values of any types as numbers or booleans if they all are, and otherwise as text."""
+    """Values of any types as numbers, booleans or dates if they all are, and otherwise as text."""
+    values = list(values)
     cells = [value if type(value) is str else as_cell(value) for value in values]
+    seen = [None if cell is None else value for value, cell in zip(values, cells, strict=True)]
+    if {type(value) for value in seen} - {type(None)} == {date}:
+        return pl.Series(seen, dtype=pl.Date)
     types = {type(cell) for cell in cells if cell is not None}
     if types == {bool}:
         return pl.Series(cells, dtype=pl.Boolean)

@@ -38,8 +38,22 @@ def restore(
         if name not in positions:
             frame[name] = _to_pandas(values)
         elif not values.equals(before[name], check_dtypes=True):
-            frame.isetitem(positions[name], _to_pandas(values, original.iloc[:, positions[name]]))
+            own = original.iloc[:, positions[name]]
+            frame.isetitem(positions[name], _completed(own, before[name], values))
     return frame
+
+
+def _completed(own: Any, before: pl.Series, values: pl.Series) -> Any:
+    """A pandas column's values. Objects and nanoseconds would not survive the way through Polars."""
+    is_gap = before.is_null()
+    only_gaps_changed = values.filter(~is_gap).equals(before.drop_nulls(), check_dtypes=True)
+    if not only_gaps_changed or not (own.dtype == object or own.dtype.kind in "mM"):
+        return _to_pandas(values, own)
+    cells, fills = own.copy(), values.filter(is_gap)
+    cells.iloc[is_gap.arg_true().to_numpy()] = (
+        fills.to_list() if own.dtype == object else _to_pandas(fills, own)
+    )
+    return cells
 
 
 def _like(before: pl.Series, values: pl.Series) -> pl.Series:

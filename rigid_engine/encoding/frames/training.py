@@ -57,7 +57,7 @@ def encode_training(
         roles = Roles(weight=unused_name("sample_weight", names))
         columns, names = [*columns, pl.Series(weights)], [*names, str(roles.weight)]
     whole = named(columns, names)
-    _refuse_infinities(whole)
+    refuse_infinities(whole)
     typed = type_frame(whole)
     plan = plan_training(
         typed.frame.lazy(), typed.profiles, typed.formats, target_name, roles=roles
@@ -73,7 +73,7 @@ def unused_name(name: str, taken: Container[str]) -> str:
     return name
 
 
-def _refuse_infinities(table: pl.DataFrame) -> None:
+def refuse_infinities(table: pl.DataFrame) -> None:
     """In a file they are a spreadsheet's errors, and gaps. In a frame they are the caller's bug."""
     for series in table:
         if series.dtype.is_float() and len(rows := series.alias("").is_infinite().arg_true()):
