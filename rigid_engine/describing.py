@@ -8,7 +8,6 @@ from rigid_engine.encoding.encoder import Encoder
 from rigid_engine.encoding.schemas import ColumnFormat
 from rigid_engine.model import Model
 from rigid_engine.report import FitReport
-from rigid_engine.severity import severity_of
 
 _OF_THE_FIT = ("gamma", "alpha", "covariance", "candidates", "importance", "bounds", "inference")
 _OF_THE_SOLVER = ("name", "status", "iterations", "duality_gap")
@@ -38,14 +37,18 @@ def describe(model: Model, report: FitReport | None, encoder: Encoder) -> dict[s
         "coefficients": by_term(model.coefficients),
         "standardised_coefficients": by_term(model.standardised_coefficients),
         "components": len(model.components),
+        "kind": model.kind,
     }
+    if model.reference is not None:
+        shares = (float(column.missing_share) for column in model.reference.columns)
+        about["missing_shares"] = dict(zip(encoder.features, shares, strict=True))
     if report is None:
         return about
     fit = asdict(replace(report, coefficient_path=[]))
     about |= _some(fit, _OF_THE_FIT) | {
         "solver": _some(fit["solver"], _OF_THE_SOLVER),
         "training": _some(fit, _OF_THE_ROWS),
-        "warnings": [own | {"severity": severity_of(own["code"])} for own in fit["warnings"]],
+        "warnings": fit["warnings"],
     }
     if errors := fit["validation"]:
         scores = {f"cv_{name}": errors[name] for name in ("rmse", "mae", "r2")}
@@ -60,7 +63,7 @@ def describe(model: Model, report: FitReport | None, encoder: Encoder) -> dict[s
 
 
 def _some(fields: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
-    return {name: fields[name] for name in names if name in fields}
+    return {name: fields[name] for name in names}
 
 
 def _type_of(format: ColumnFormat) -> str:

@@ -42,6 +42,8 @@ Output = Literal["default", FrameKind]
 _ATTRIBUTES: dict[str, Callable[[Learned], Any]] = {
     "model_": attrgetter("model"),
     "report_": attrgetter("report"),
+    "kind_": attrgetter("model.kind"),
+    "inference_": attrgetter("report.inference"),
     "terms_": attrgetter("model.layout.terms"),
     "coef_": attrgetter("model.coefficients"),
     "intercept_": attrgetter("model.intercept"),
@@ -82,8 +84,10 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         bootstrap: the number of refits behind intervals for the shrunken coefficients.
 
     Attributes:
+        kind_: "linear", "mixture", "additive" or "boosted": what `model="auto"` chose.
+        inference_: with `inference=True`, an `Estimate` for each term. Otherwise None.
         terms_: the names of the terms: each number or date, and each `column=level`.
-        coef_, intercept_: in the user's units; for a mixture, of the closest linear model.
+        coef_, intercept_: in the user's units; for another kind, of the linear model beside it.
         mean_, covariance_: the moments of the features, in the user's units.
         gamma_, alpha_: the penalties used.
         n_iter_, converged_, duality_gap_: how the solve ended. The gap is relative.
@@ -154,6 +158,7 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
             data.target,
             settings,
             layout=layout,
+            codes=data.codes,
             weights=data.weights,
             groups=groups,
             order=order,

@@ -8,6 +8,9 @@ from pydantic import BaseModel, Field, computed_field
 from rigid_engine.report import FitReport, FitWarning
 from rigid_engine.severity import DESCRIPTION, Severity, ranked, severity_of
 
+# These kinds of model give every level an effect of its own.
+_KINDS_WITHOUT_POOLS = ("additive", "boosted")
+
 
 class Notice(BaseModel):
     """Something worth knowing that did not stop the work."""
@@ -27,5 +30,6 @@ def reported(report: FitReport, notices: Iterable[Notice]) -> FitReport:
     noticed = [
         FitWarning(code=notice.code, message=notice.message, columns=notice.columns)
         for notice in notices
+        if notice.code != "levels_pooled" or report.kind not in _KINDS_WITHOUT_POOLS
     ]
     return replace(report, warnings=ranked(noticed + report.warnings))

@@ -207,7 +207,9 @@ def test_a_filled_frame_keeps_its_objects_and_nanoseconds(cells):
         gappy([i * 10**13 + 1 for i in range(N)], 5)
     )
     frame = pd.DataFrame({name: cells[0][name] for name in ("garden", "sold")} | {"at": moments})
-    filled = RigidRegressor(**QUICK).fit(frame, cells[1]).set_output(transform="pandas").impute(frame)
+    filled = (
+        RigidRegressor(**QUICK).fit(frame, cells[1]).set_output(transform="pandas").impute(frame)
+    )
 
     assert filled.notna().all().all()
     assert filled.dtypes.equals(frame.dtypes)
@@ -243,7 +245,7 @@ def test_cv_may_be_any_splitter_or_its_splits(frame, cells):
 def test_plain_numbers_are_used_as_they_are_but_not_in_silence():
     rng = np.random.default_rng(0)
     answer = np.r_[rng.integers(1, 6, N - 8), [98, 99] * 4]
-    zones = rng.choice([41103, 41150, 52000], N)
+    zones = rng.choice([41103, 41150, 41122], N)
     numbers = pd.DataFrame({"Unnamed: 0": rng.permutation(N), "answer": answer, "zip": zones})
     warnings = RigidRegressor(**QUICK).fit(numbers, rng.normal(size=N)).report_.warnings
     found = {warning.code: warning.columns for warning in warnings}

@@ -44,7 +44,7 @@ def restore(
 
 
 def _completed(own: Any, before: pl.Series, values: pl.Series) -> Any:
-    """A pandas column's values. Objects and nanoseconds would not survive the way through Polars."""
+    """A pandas column's values. Its objects and nanoseconds would not survive Polars."""
     is_gap = before.is_null()
     only_gaps_changed = values.filter(~is_gap).equals(before.drop_nulls(), check_dtypes=True)
     if not only_gaps_changed or not (own.dtype == object or own.dtype.kind in "mM"):
