@@ -1,3 +1,4 @@
+import json
 from datetime import UTC, date, datetime, timedelta, timezone
 
 import numpy as np
@@ -94,3 +95,26 @@ def test_a_level_beyond_the_calibration_warns(offline):
 def test_what_could_be_misread_is_refused(offline, rows, message):
     with pytest.raises(EngineError, match=message):
         offline.predict(rows)
+
+
+def test_it_loads_from_a_path_and_takes_one_row_as_a_dict_or_a_series(offline, tmp_path):
+    (tmp_path / "model.json").write_text(json.dumps(to_export(offline.model)))
+    row = {"alcohol": 9.5, "grade": "Fine"}
+    for path, given in ((tmp_path / "model.json", row), (f"{tmp_path}/model.json", pd.Series(row))):
+        assert_array_equal(ExportedModel(path).predict(given).value, offline.predict([row]).value)
+    with pytest.raises(EngineError, match="is not JSON"):
+        ExportedModel(__file__)
+
+
+def test_an_unseen_level_can_be_an_error(offline):
+    for rows in ([{}, {"grade": "Odd"}], pl.DataFrame({"grade": ["Fine", "Odd"]})):
+        with pytest.raises(EngineError, match="Row 2, column 'grade': 'Odd' was not seen"):
+            offline.predict(rows, unseen="error")
+
+
+def test_a_missing_code_is_matched_in_single_precision():
+    layout = Layout([Column("a", sentinels=(-999.9,)), Column("b")])
+    offline = ExportedModel(to_export(random_model((1,), 2, layout=layout)))
+    code, gap = np.float32(-999.9), offline.predict({"b": 1}).value
+    for rows in ({"a": code, "b": 1}, pd.DataFrame({"a": [code], "b": 1})):
+        assert_array_equal(offline.predict(rows).value, gap)

@@ -25,6 +25,7 @@ _OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp932", "cp949", "gb1
 _OTHER_LATIN = ["cp1250", "cp850", "mac_roman"]
 _MOST_ALTERNATIVES = 3
 _FEW_WORDS = 20
+_MOST_BY_CHANCE = 100
 _TELLING_SHARE = 0.3
 _TWO_BYTE_WORD = re.compile(rb"[\x81-\xfe]{2}")
 _HIGH_RUN = re.compile(rb"[\x80-\xff]+")
@@ -102,7 +103,9 @@ def _decode_narrow(file: IO[bytes], known: Set[str]) -> Text:
     if not words:
         return Text(file, "utf-8")
     bad = [word for word in words if not _decodes(word, "utf-8")] or words
-    if n_good + len(words) - len(bad) >= len(bad):
+    # A Chinese letter in a code page may happen to be valid UTF-8.
+    may_be_chance = n_good < _MOST_BY_CHANCE and all(map(_TWO_BYTE_WORD.fullmatch, words))
+    if n_good + len(words) - len(bad) >= len(bad) and not may_be_chance:
         message = (
             "The file is UTF-8 except for some bytes, which were read as cp1252, as in "
             f"{quoted(bad[0].decode('utf-8', _AS_CP1252))}. If that is wrong, correct the file."
@@ -165,7 +168,8 @@ def _detected(sample: bytes, words: list[bytes]) -> list[str]:
     elif not _decodes(sample, "cp1252") or _SIGN_IN_WORD.search(sample.decode("cp1252")):
         candidates = _OTHER_LATIN + _OTHER_SCRIPTS
     else:
-        return ["cp1252"]
+        readings = ((page, sample.decode(page, "replace")) for page in _OTHER_SCRIPTS)
+        return ["cp1252", *(page for page, text in readings if _share_of_common(text) == 1)]
     from charset_normalizer import from_bytes  # Slow to load, and seldom needed.
 
     matches = list(from_bytes(sample, cp_isolation=candidates))

@@ -12,6 +12,7 @@ _FEWEST_OTHERS = 5
 _MOST_CODES = 5
 _ALONE = re.compile(r"-?9{2,}(\.9+)?|-(1|9|[1-9]0{2,}|[78]{2,}|32768|2147483648)|65535")
 _IN_A_FAMILY = re.compile(r"-?(9+[4-9]|9{2,}[0-9]|([5-8])\2+)|-[1-9]")
+_ROUND = re.compile(r"-?([0-9]+0|9+[0-9]|([0-9])\2+|127|128|255|32767|2147483647)")
 _LOWEST_SCALE_POINT = -5  # An opinion scale may run from -5 to 5.
 
 
@@ -60,7 +61,7 @@ def _stand_apart(piles: dict[float, int], rest: FloatArray) -> bool:
     if _ALONE.fullmatch(_spelt(value)):
         is_alone_below = are_the_only_negatives and value < -9 and count > 1
         return is_alone_below or distance > spread * (1 if count > 1 else 5)
-    is_round = value == 0 or (value.is_integer() and abs(value) > 90)
+    is_round = value == 0 or (abs(value) > 90 and _ROUND.fullmatch(_spelt(value)) is not None)
     return is_round and count > 2 and distance > 3 * spread
 
 
