@@ -86,7 +86,8 @@ def test_what_was_a_gap_in_training_is_one_in_files_frames_and_rows(train, odd, 
 
     assert model.predict(content) == expected
     assert f"'{odd[0]}' in row 1" in model.warned["unreadable_cells"]
-    assert model.predict(f"area\n{odd[0]}\n") == model.rows({"area": odd[0]}) == model.rows({})
+    alone = model.predict(f"area\n{odd[0]}\n")
+    assert model.rows({"area": odd[0]}) == alone == model.rows({})
     with pytest.warns(UserWarning, match="read as missing"):
         assert model.offline.predict(pl.read_csv(content.encode())).value.tolist() == expected
 
