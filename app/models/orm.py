@@ -5,7 +5,7 @@ from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from app.db.orm import Base, Document, Resource, label_of
 
-# 2 adds to the summary and the report. A row of 1 is read with their defaults.
+# 2 adds to the summary and the report. `summary.current_summary` reads a row of 1.
 FORMAT_VERSION = 2
 
 

@@ -10,7 +10,18 @@ from app.models.params import FitParams
 from app.models.refs import Word
 from rigid_engine.encoding.notices import Notice
 from rigid_engine.encoding.roles import Roles
-from rigid_engine.report import Baseline, FitReport, GapError, SolverStatus
+from rigid_engine.estimates import Estimate
+from rigid_engine.report import (
+    Baseline,
+    Candidate,
+    FitReport,
+    GapError,
+    Importance,
+    Kind,
+    SolverStatus,
+    TargetBounds,
+)
+from rigid_engine.splits import Scheme
 
 
 class ColumnRoles(BaseModel):
@@ -50,6 +61,11 @@ class Metrics(BaseModel):
     )
     baselines: list[Baseline] = Field(default=[], description="Simple methods, on the same folds.")
     by_gaps: list[GapError] = Field(default=[], description="The error by the gaps in a row.")
+    scheme: Scheme = Field(default="random", description="How the folds were drawn.")
+    fingerprint: str | None = Field(
+        default=None,
+        description="Equal for two models that were scored on the same rows, in the same way.",
+    )
 
 
 class Solver(BaseModel):
@@ -71,6 +87,12 @@ class Training(BaseModel):
     effective_sample_size: int = Field(
         description="The rows in which the rarest pair of features is seen together."
     )
+    weighted: bool = Field(default=False, description="Whether the rows had weights.")
+    sample_rows: int | None = Field(
+        default=None,
+        description="For a fit on a cluster, the rows behind its errors, intervals and checks, and "
+        "behind any model beyond the linear.",
+    )
 
 
 class CoefficientIntervals(BaseModel):
@@ -80,6 +102,10 @@ class CoefficientIntervals(BaseModel):
     level: float = Field(description="The level of the intervals.", examples=[0.95])
     lower: dict[str, float] = Field(description="By term, in the user's units.")
     upper: dict[str, float] = Field(description="By term, in the user's units.")
+    shrunken: bool = Field(
+        description="Whether `gamma` or `alpha` pulls them towards 0. They then show how stable "
+        "the model's coefficients are, not where the true ones lie: for that, set `inference`."
+    )
 
 
 class ModelSummary(BaseModel):
@@ -89,10 +115,17 @@ class ModelSummary(BaseModel):
     features: list[str] = Field(
         description="The columns it predicts from.", examples=[["species", "flipper_length_mm"]]
     )
+    feature_types: dict[str, Literal["numeric", "categorical", "text", "datetime", "time"]] = Field(
+        default={}, description="By feature. A date's or a time's coefficient is per second."
+    )
+    missing_shares: dict[str, float] = Field(
+        default={}, description="By feature, the share of the training rows that lack it."
+    )
+    kind: Kind = Field(description="The kind of model that the fit chose.")
     intercept: float = Field(description="In the target's units.")
     coefficients: dict[str, float] = Field(
         description="By term, a numeric column or `column=level`, in the user's units. "
-        "For a mixture, those of the closest linear model.",
+        "For any other `kind`, those of the closest linear model.",
         examples=[{"species=Gentoo": 712.4, "flipper_length_mm": 16.9}],
     )
     standardised_coefficients: dict[str, float] = Field(
@@ -101,6 +134,15 @@ class ModelSummary(BaseModel):
     coefficient_intervals: CoefficientIntervals | None = Field(
         default=None, description="Present if the job set `params.bootstrap`."
     )
+    inference: list[Estimate] | None = Field(
+        default=None,
+        description="Unshrunken estimates with their errors, if the job set `params.inference`.",
+    )
+    importance: list[Importance] = Field(default=[], description="By column, the largest first.")
+    candidates: list[Candidate] = Field(
+        default=[], description="The kinds that were tried, with their errors on the same folds."
+    )
+    bounds: TargetBounds | None = Field(default=None, description="The target's natural limits.")
     components: int = Field(description="1 for a single linear model; more for a mixture.")
     gamma: float | None = Field(default=None, description="The robustness that the fit used.")
     alpha: float | None = Field(default=None, description="The ridge penalty that the fit used.")
@@ -112,7 +154,7 @@ class ModelSummary(BaseModel):
     metrics: Metrics = Field(default=Metrics(), description="How well it predicts.")
     solver: Solver | None = Field(default=None, description="How exact the fit is.")
     training: Training | None = Field(default=None, description="What it learnt from.")
-    warnings: list[Notice] = Field(default=[], description="What the fit noticed.")
+    warnings: list[Notice] = Field(default=[], description="What the fit noticed, worst first.")
 
 
 class ModelIdentity(BaseModel):
@@ -200,6 +242,7 @@ class Export(ExportExtras):
     model_config = ConfigDict(extra="allow")
 
     format_version: int = Field(description="Every later release opens this one.", examples=[1])
+    kind: Kind | None = Field(default=None, description="Absent from the first release's exports.")
     terms: list[str] = Field(description="The numeric columns, and each `column=level`.")
     mean: list[float] = Field(description="The terms' means.")
     covariance: list[list[float]] = Field(description="The terms' covariance.")

@@ -20,6 +20,7 @@ from app.models.refs import resolve
 from app.models.registry import registry_of
 from app.models.schemas import Model, ModelQuery, Pattern, PatternQuery, Patterns
 from app.models.serving import read_export
+from app.models.summary import current_summary
 from rigid_engine.prediction.factors import missing_columns
 from rigid_engine.report import FitReport
 
@@ -162,5 +163,5 @@ def _describe(row: ModelRow) -> Model:
         created_at=row.created_at,
         job_id=row.job_id,
         dataset_id=row.dataset_id,
-        **row.summary,
+        **current_summary(row.summary, row.format_version),
     )

@@ -58,6 +58,7 @@ def train(
         rows.y,
         params.to_settings(),
         layout=plan.encoder.layout,
+        codes=rows.codes,
         weights=rows.weights,
         groups=rows.groups,
         order=rows.order,

@@ -1,7 +1,13 @@
-"""What the fork server does once, so that each child starts with its modules and kernels loaded."""
+"""What the fork server does once, so that each child starts with its modules and kernels loaded.
+
+Nothing here may grow a tree: OpenMP's threads, once started, leave a forked child hanging.
+"""
 
 import importlib
+from contextlib import suppress
 
+from rigid_engine.boosting.library import lightgbm
+from rigid_engine.errors import EngineError
 from rigid_engine.warmup import warm_fitting, warm_prediction
 
 
@@ -9,3 +15,9 @@ def preload() -> None:
     importlib.import_module("app.worker.tasks")
     warm_fitting()
     warm_prediction()
+
+
+def preload_trees() -> None:
+    """Left until a job needs it, since it takes seconds and much memory."""
+    with suppress(EngineError):  # The job will meet it again, and report it.
+        lightgbm()

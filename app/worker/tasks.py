@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from app.datasets.opened import OpenDataset
 from app.db.orm import Document
@@ -28,7 +28,11 @@ class Findings(NamedTuple):
     completion: Document | None = None
 
 
-Task = Callable[[Report], Findings]
+class Task(Protocol):
+    @property
+    def grows_trees(self) -> bool: ...
+
+    def __call__(self, report: Report) -> Findings: ...
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,10 @@ class Training:
     destination: Path
     request: TrainRequest
     settings: Settings
+
+    @property
+    def grows_trees(self) -> bool:
+        return self.request.params.model in ("boosted", "auto")
 
     def __call__(self, report: Report) -> Findings:
         request, settings = self.request, self.settings
@@ -72,6 +80,7 @@ class Scoring:
     request: ScoreRequest
     settings: Settings
     model: StoredModel
+    grows_trees = False
 
     def __call__(self, report: Report) -> Findings:
         table, request, settings = self.table, self.request, self.settings
