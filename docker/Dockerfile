@@ -6,10 +6,13 @@ FROM ${BASE_IMAGE} AS build
 ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
 WORKDIR /src
 # The dependencies have a layer of their own, which a change to the code leaves alone.
+# Polars' usual build needs AVX2, so its build for older CPUs is there too: docker/rigid chooses.
 COPY pyproject.toml constraints.txt ./
 RUN python3 -m venv /opt/rigid \
  && python3 -c "import tomllib; p = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
-print(*p['dependencies'], *p['optional-dependencies']['s3'], sep='\n')" > /tmp/requirements.txt \
+e = p['optional-dependencies']; print(*p['dependencies'], *e['s3'], *e['dask'], sep='\n')" \
+    > /tmp/requirements.txt \
+ && echo 'polars[rtcompat]' >> /tmp/requirements.txt \
  && /opt/rigid/bin/pip install -c constraints.txt -r /tmp/requirements.txt
 COPY . .
 RUN /opt/rigid/bin/pip install -c constraints.txt --no-deps .
@@ -27,10 +30,11 @@ RUN for cpu in generic $(grep -qw avx2 /proc/cpuinfo && echo x86-64-v3); do \
 FROM ${BASE_IMAGE}
 # Group 0 may write as well, for platforms that run an image under a user id of their own.
 RUN useradd --uid 10001 --user-group --no-create-home --home-dir /tmp rigid \
- && install -d -o rigid -g 0 -m 770 /data
+ && install -d -o rigid -g 0 -m 770 /data /spill
 COPY --from=build /opt/rigid /opt/rigid
 COPY --from=build /opt/kernels /opt/kernels
 COPY docker/rigid /usr/local/bin/rigid
+COPY docker/rigid /usr/local/bin/dask
 ENV RIGID_DATA_DIR=/data
 USER 10001
 WORKDIR /data

@@ -10,7 +10,7 @@ trap 'exit 130' INT TERM
 chmod a+x "$work"
 builder() { buildah --root "$work/storage" --runroot "$work/run" --storage-driver vfs "$@"; }
 
-POSTGRES_PASSWORD=x RIGID_API_KEY=x docker-compose -f docker/compose.yaml config -q
+POSTGRES_PASSWORD=x RIGID_API_KEY=x docker-compose -f docker/compose.yaml --profile dask config -q
 
 debootstrap --variant=minbase --include=python3,python3-venv,ca-certificates bookworm \
     "$work/base" >"$work/debootstrap.log" || { tail "$work/debootstrap.log"; exit 1; }

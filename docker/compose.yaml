@@ -1,6 +1,7 @@
-# PostgreSQL, the API and any number of workers. docs/docker.md says how to start it.
+# PostgreSQL, the API and any number of workers, and with the profile `dask` a cluster for them.
+# docs/docker.md says how to start it.
 
-x-rigid: &rigid
+x-image: &image
   build:
     context: ..
     dockerfile: docker/Dockerfile
@@ -11,7 +12,10 @@ x-rigid: &rigid
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   stop_grace_period: 20s
-  volumes: ["files:/data"]
+
+x-rigid: &rigid
+  <<: *image
+  volumes: ["files:/data", "${LAKE:-lake}:/lake:ro"]
   depends_on:
     postgres:
       condition: service_healthy
@@ -20,6 +24,18 @@ x-settings: &settings
   RIGID_DATABASE_URL: postgresql://rigid@postgres/rigid
   # Apart from the URL, so that no character in it needs escaping.
   PGPASSWORD: ${POSTGRES_PASSWORD:?set it in docker/.env}
+  RIGID_SOURCE_URLS: ${RIGID_SOURCE_URLS:-}
+  RIGID_DASK_ADDRESS: ${RIGID_DASK_ADDRESS:-}
+
+# A scheduler and its workers run whatever they are sent. So they have no secret and no published
+# port, and their network reaches nothing but each other and RIGID's workers.
+x-dask: &dask
+  <<: *image
+  profiles: [dask]
+  entrypoint: [dask]
+  networks: [cluster]
+  healthcheck:
+    disable: true
 
 services:
   postgres:
@@ -47,7 +63,23 @@ services:
     <<: *rigid
     command: [worker]
     environment: *settings
+    networks: [default, cluster]
+
+  dask-scheduler:
+    <<: *dask
+    command: [scheduler, --no-dashboard]
+
+  dask-worker:
+    <<: *dask
+    command: [worker, "tcp://dask-scheduler:8786", --no-dashboard, --local-directory, /spill]
+    volumes: ["files:/data:ro", "${LAKE:-lake}:/lake:ro", /spill]
+    depends_on: [dask-scheduler]
+
+networks:
+  cluster:
+    internal: true
 
 volumes:
   database:
   files:
+  lake:

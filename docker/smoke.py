@@ -10,6 +10,7 @@ import subprocess
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from ctypes.util import find_library
 from importlib.resources import files
 from pathlib import Path
 
@@ -59,6 +60,8 @@ def contents(folder: str) -> dict[Path, bytes]:
 
 check(os.getuid() != 0, "the user is not root")
 check(not os.access("/opt/rigid/bin/rigid", os.W_OK), "the install is read-only")
+check(not find_library("gomp"), "the system has no OpenMP")
+check(subprocess.run(["dask", "--version"], timeout=120).returncode == 0, "`dask` runs")
 refused = rigid("serve", "--host", "0.0.0.0", "--port", PORT)
 check(refused.returncode and "RIGID_API_KEY" in refused.stderr, "with no key it will not start")
 check(not is_healthy(PORT), "the health check fails while nothing runs")
@@ -69,7 +72,8 @@ with (
     Client(f"http://127.0.0.1:{PORT}", api_key=KEY) as client,
 ):
     penguins = Path(str(files("app.console") / "penguins.csv"))
-    for params in ({}, {"components": 2}, {"solver": "admm-rows"}, {"solver": "minibatch"}):
+    solvers = {"solver": "admm-rows"}, {"solver": "minibatch"}
+    for params in ({}, *solvers, {"components": 2}, {"model": "boosted"}, {"model": "auto"}):
         model = client.fit(penguins, target="body_mass_g", **params)
         [prediction] = model.predict([{"flipper_length_mm": 220}], explain=True)
         check(4500 < prediction.value < 5800, f"a model with {params} predicts a penguin's mass")
