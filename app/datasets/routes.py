@@ -11,10 +11,11 @@ from pydantic import ValidationError
 
 from app.datasets import service
 from app.datasets.schemas import Dataset, DatasetQuery, NewDatasetQuery, UploadQuery
-from app.datasets.uploads import FILE_CONTENT, receive_upload, run_upload
+from app.datasets.uploads import FILE_CONTENT, receive_upload
 from app.db.pages import Page
 from app.errors import InvalidInput
 from app.errors.validation import invalid_request
+from app.http.lanes import run_in_lane
 from app.http.routing import ContextDep, IdempotencyKey, api_router
 from app.tables.schemas import Profile
 from rigid_engine.names import listed
@@ -58,7 +59,7 @@ async def upload_dataset(
             make = partial(
                 service.create_dataset, context, upload.path, query.name or upload.filename
             )
-        return await run_upload(make, query, idempotency_key)
+        return await run_in_lane(request, "uploads", make, query, idempotency_key)
 
 
 def _with_source_of_body(query: NewDatasetQuery, request: Request, body: Path) -> NewDatasetQuery:
@@ -105,6 +106,7 @@ def get_profile(context: ContextDep, dataset_id: DatasetId) -> Profile:
 
 @router.post("/{dataset_id}/reread", status_code=201)
 async def reread_dataset(
+    request: Request,
     context: ContextDep,
     dataset_id: DatasetId,
     query: Annotated[UploadQuery, Query()],
@@ -114,8 +116,15 @@ async def reread_dataset(
 
     A registered dataset is made again from the files that are at its `source` now.
     """
-    return await run_upload(
-        service.reread_dataset, context, dataset_id, query, idempotency_key, query.name
+    return await run_in_lane(
+        request,
+        "uploads",
+        service.reread_dataset,
+        context,
+        dataset_id,
+        query,
+        idempotency_key,
+        query.name,
     )
 
 

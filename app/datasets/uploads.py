@@ -1,30 +1,25 @@
 """A request's file, streamed to a scratch folder. Every route that takes a file uses this."""
 
 from collections.abc import AsyncIterator, Callable
-from contextlib import ExitStack, asynccontextmanager
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
-from typing import IO, Any, ParamSpec, TypeVar
+from typing import IO, Any, TypeVar
 
-from anyio import CancelScope, CapacityLimiter, to_thread
-from anyio.lowlevel import RunVar
+from anyio import to_thread
 from python_multipart import MultipartParser
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import parse_options_header
 from starlette.requests import Request
 
 from app.context import Context
-from app.errors import BadRequest, InvalidInput
-from app.tables.limits import Limits
+from app.errors import BadRequest, InvalidInput, TooLarge
+from app.http.bodies import declared_size, scratch_folder, spool
 
-P = ParamSpec("P")
 Result = TypeVar("Result")
 
-_WRITE_BYTES = 1 << 20
 # What a form may hold besides its file: boundaries, headers and other fields.
 _FORM_BYTES = 1 << 18
-_LANE_WIDTH = 2
 
 _BINARY = {"type": "string", "format": "binary"}
 _FORM = {"type": "object", "properties": {"file": _BINARY}, "required": ["file"]}
@@ -46,73 +41,61 @@ class Upload:
 
 
 @asynccontextmanager
-async def receive_upload(request: Request, context: Context) -> AsyncIterator[Upload]:
-    """The multipart field `file`, or else the raw body. It is removed on exit."""
-    limits = context.settings
+async def receive_upload(
+    request: Request,
+    context: Context,
+    *,
+    max_bytes: int | None = None,
+    setting: str = "RIGID_MAX_UPLOAD_BYTES",
+) -> AsyncIterator[Upload]:
+    """The multipart field `file`, or else the raw body. It is removed on exit.
+
+    A file that is no table has `max_bytes` of its own, which `setting` sets.
+    """
+    limit = max_bytes or context.settings.max_upload_bytes
     kind, parameters = parse_options_header(request.headers.get("content-type"))
     is_form = kind.lower() == b"multipart/form-data"
-    allowance = _FORM_BYTES if is_form else 0
-    declared = request.headers.get("content-length", "")
-    if declared.isdecimal():
-        limits.enforce("max_upload_bytes", int(declared) - allowance)
 
-    scratch = ExitStack()
-    try:
-        upload = Upload(scratch.enter_context(context.scratch.folder()) / "upload")
+    def check_size(size: int) -> None:
+        if size > limit:
+            raise TooLarge(
+                "limit_exceeded",
+                f"The file has more than {limit:,} bytes. Make it smaller, or raise {setting} on "
+                "the server.",
+            )
+
+    async def chunks() -> AsyncIterator[bytes]:
+        size = -_FORM_BYTES if is_form else 0
+        check_size(size + declared_size(request))
+        async for chunk in request.stream():
+            check_size(size := size + len(chunk))
+            yield chunk
+
+    async with scratch_folder(context) as folder:
+        upload = Upload(folder / "upload")
         with upload.path.open("wb") as file:
-            form = _Form(parameters.get(b"boundary"), upload, file, limits) if is_form else None
-            await _copy_body(request, form.write if form else file.write, limits, allowance)
+            form = _Form(parameters.get(b"boundary"), upload, file, check_size) if is_form else None
+            await spool(chunks(), form.write if form else file.write)
             if form:
                 form.finish()
         yield upload
-    finally:
-        with CancelScope(shield=True):  # Removing a large file would stall the event loop.
-            await to_thread.run_sync(scratch.close)
 
 
-async def _copy_body(
-    request: Request, write: Callable[[bytes], object], limits: Limits, allowance: int
-) -> None:
-    chunks: list[bytes] = []
-    size = written = 0
-    async for chunk in request.stream():
-        size += len(chunk)
-        limits.enforce("max_upload_bytes", size - allowance)
-        chunks.append(chunk)
-        if size - written >= _WRITE_BYTES:
-            await to_thread.run_sync(write, b"".join(chunks))
-            chunks, written = [], size
-    await to_thread.run_sync(write, b"".join(chunks))
-
-
-class _Lane:
-    """Runs work that reads a file. Few run at once, and the rest wait without holding a thread."""
-
-    def __init__(self, name: str) -> None:
-        self._limiter = RunVar[CapacityLimiter](name)
-
-    async def __call__(
-        self, function: Callable[P, Result], *args: P.args, **kwargs: P.kwargs
-    ) -> Result:
-        limiter = self._limiter.get(None)
-        if limiter is None:
-            limiter = CapacityLimiter(_LANE_WIDTH)
-            self._limiter.set(limiter)
-        return await to_thread.run_sync(partial(function, *args, **kwargs), limiter=limiter)
-
-
-# Apart, so that a file to predict for never waits behind datasets.
-run_upload = _Lane("uploads")
-run_reading = _Lane("readings")
+async def run_upload(function: Callable[..., Result], *args: Any) -> Result:
+    return await to_thread.run_sync(function, *args)
 
 
 class _Form:
     """Writes the part named `file` straight to disk, where Starlette would spool and copy it."""
 
     def __init__(
-        self, boundary: bytes | None, upload: Upload, file: IO[bytes], limits: Limits
+        self,
+        boundary: bytes | None,
+        upload: Upload,
+        file: IO[bytes],
+        check_size: Callable[[int], None],
     ) -> None:
-        self._upload, self._file, self._limits = upload, file, limits
+        self._upload, self._file, self._check_size = upload, file, check_size
         self._header = self._value = self._disposition = b""
         self._name = ""
         self._has_file = self._has_ended = False
@@ -176,7 +159,7 @@ class _Form:
 
     def _on_data(self, data: bytes, start: int, end: int) -> None:
         if self._name == "file":
-            self._limits.enforce("max_upload_bytes", self._file.tell() + end - start)
+            self._check_size(self._file.tell() + end - start)
             self._file.write(memoryview(data)[start:end])
         else:
             self._on_value(data, start, end)

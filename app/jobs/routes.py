@@ -1,14 +1,15 @@
 """The routes of jobs."""
 
-import asyncio
-import time
+from functools import partial
 from typing import Annotated
 
 from fastapi import Path, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
+from app.context import Context
 from app.db.pages import Page
+from app.http.poller import Poller
 from app.http.routing import ContextDep, IdempotencyKey, ModelRef, api_router
 from app.jobs import service
 from app.jobs.orm import ACTIVE
@@ -22,7 +23,6 @@ _Wait = Annotated[
     float,
     Query(ge=0, le=3600, description="Seconds to wait. The reply comes as soon as the job ends."),
 ]
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.02, 0.2
 
 
 @router.post("/jobs", status_code=202)
@@ -48,14 +48,15 @@ def list_jobs(context: ContextDep, query: Annotated[JobQuery, Query()]) -> Page[
 @router.get("/jobs/{id}")
 async def get_job(context: ContextDep, request: Request, id: _JobId, wait: _Wait = 0) -> Job:
     """Get a job, or wait for it to end."""
-    deadline, pause = time.monotonic() + wait, _FIRST_PAUSE
-    while True:
-        job = await run_in_threadpool(service.get_job, context, id)
-        remaining = deadline - time.monotonic()
-        if job.status not in ACTIVE or remaining <= 0 or await request.is_disconnected():
-            return job
-        await asyncio.sleep(min(pause, remaining))
-        pause = min(pause * 1.25, _LONGEST_PAUSE)
+    job = await run_in_threadpool(service.get_job, context, id)
+    if job.status not in ACTIVE or not wait:
+        return job
+    await context.shared(_poller).wait(request, id, wait)
+    return await run_in_threadpool(service.get_job, context, id)
+
+
+def _poller(context: Context) -> Poller:
+    return Poller(partial(service.still_active, context))
 
 
 @router.post("/jobs/{id}/cancel")

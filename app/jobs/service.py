@@ -1,10 +1,11 @@
 """Submitting, following, cancelling and deleting jobs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import IO
 
 from pydantic_core import to_json
+from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
 
 from app.context import Context
@@ -90,6 +91,13 @@ def get_job(context: Context, job_id: str) -> Job:
         # Whoever hears of the new version may predict by its name in the very next request.
         registry_of(context).refresh()
     return job
+
+
+def still_active(context: Context, job_ids: Collection[str]) -> set[str]:
+    """The queue is bounded, so it is cheaper to list than the ids are to send."""
+    with context.db.read() as session:
+        active = session.scalars(select(JobRow.id).where(JobRow.status.in_(ACTIVE)))
+        return set(job_ids).intersection(active)
 
 
 def list_jobs(context: Context, query: JobQuery) -> Page[Job]:

@@ -3,12 +3,13 @@
 from typing import Annotated
 
 from fastapi import Path, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
 
 from app.db.pages import Page
-from app.http.bodies import read_body
+from app.http.bodies import bounded_chunks, scratch_folder, spool
+from app.http.lanes import LaneName, run_in_lane
 from app.http.routing import ContextDep, IdempotencyKey, ModelRef, api_router
 from app.models import service
+from app.models.importing import SMALL_EXPORT_BYTES
 from app.models.refs import Word
 from app.models.schemas import AliasRequest, Export, Model, ModelQuery, PatternQuery, Patterns
 from rigid_engine.report import FitReport
@@ -37,8 +38,15 @@ async def import_model(
     idempotency_key: IdempotencyKey = None,
 ) -> Model:
     """Store a model from its export."""
-    export = await read_body(request, context.settings.max_import_bytes, "RIGID_MAX_IMPORT_BYTES")
-    return await run_in_threadpool(service.import_model, context, export, name, idempotency_key)
+    async with scratch_folder(context) as folder:
+        export = folder / "export.json"
+        with export.open("wb") as file:
+            limit = context.settings.max_import_bytes
+            await spool(bounded_chunks(request, limit, "RIGID_MAX_IMPORT_BYTES"), file.write)
+        lane: LaneName = "medium" if export.stat().st_size <= SMALL_EXPORT_BYTES else "uploads"
+        return await run_in_lane(
+            request, lane, service.import_model, context, export, name, idempotency_key
+        )
 
 
 @router.get("/{ref}")

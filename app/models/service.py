@@ -1,5 +1,6 @@
 """Reading, importing, aliasing and deleting models."""
 
+from pathlib import Path
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -8,13 +9,13 @@ from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Session
 
 from app.context import Context
-from app.db.idempotency import digest_of, find_earlier
+from app.db.idempotency import find_earlier
 from app.db.listing import fetch_page
 from app.db.pages import Page
 from app.errors import Conflict, NotFound
-from app.http.json_text import parse_json
-from app.models.bundle import Bundle, unpacked_json
-from app.models.catalog import add_model, changing_catalog, prepare_model
+from app.models.bundle import unpacked_json
+from app.models.catalog import add_model, changing_catalog
+from app.models.importing import read_import
 from app.models.orm import AliasRow, ModelRow, PatternRow
 from app.models.refs import resolve
 from app.models.registry import registry_of
@@ -94,13 +95,14 @@ def export_model(context: Context, ref: str) -> bytes:
 
 
 def import_model(
-    context: Context, export: bytes, name: str | None, idempotency_key: str | None = None
+    context: Context, export: Path | bytes, name: str | None, idempotency_key: str | None = None
 ) -> Model:
-    bundle = Bundle.from_export(parse_json(export))
-    context.settings.enforce("max_terms", len(bundle.model.layout.terms), "The model")
-    model = prepare_model(bundle, context.settings.pattern_budget_bytes)
-    digest = digest_of(export, name or "")
-    model.row.idempotency_key, model.row.request_digest = idempotency_key, digest
+    if isinstance(export, bytes):
+        with context.scratch.folder() as folder:
+            (folder / "export").write_bytes(export)
+            return import_model(context, folder / "export", name, idempotency_key)
+    model = read_import(export, name, context.settings)
+    model.row.idempotency_key, digest = idempotency_key, model.row.request_digest or ""
     with changing_catalog(context) as session:
         earlier = find_earlier(session, ModelRow, idempotency_key, digest)
         return _describe(earlier or add_model(session, model, name))

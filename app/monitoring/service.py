@@ -31,12 +31,12 @@ class Monitor:
     def __init__(
         self,
         context: Context,
-        own: Sequence[Collector] | Collector,
+        own: Sequence[Collector],
         read_jobs: Callable[[], list[Metric]],
     ) -> None:
         self._context = context
         self._own = [
-            *(own if isinstance(own, Sequence) else [own]),
+            *own,
             ProcessCollector(registry=None),
         ]
         self._read_jobs = SharedQuery(read_jobs)

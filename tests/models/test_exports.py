@@ -129,3 +129,18 @@ def test_a_damaged_export_is_refused_and_leaves_nothing(api):
         assert api.post("/v1/models/import", json=document).status_code == 422
     refusal(api.post("/v1/models/import", content=b'{"mean": [NaN]}'), 422, "invalid_json")
     assert len(ok(api.get("/v1/models"))["items"]) == 1
+
+
+@pytest.mark.one_backend
+def test_a_large_export_is_checked_in_a_helper_to_the_same_end(api, monkeypatch):
+    model = train_in_process(api)
+    padded = api.get(f"/v1/models/{model['id']}/export").content + b" " * 2**20
+    monkeypatch.delattr("app.models.importing.parse_json")  # So this process cannot have read it.
+
+    def send(content):
+        return api.post("/v1/models/import", content=content, headers={"Idempotency-Key": "k"})
+
+    twin = ok(send(padded), 201)
+    assert twin["coefficients"] == model["coefficients"]
+    assert ok(send(padded), 201)["id"] == twin["id"]
+    refusal(send(padded.replace(b'"mean"', b'"nmea"')), 422, "invalid_export")
