@@ -9,6 +9,7 @@ from starlette.datastructures import QueryParams
 
 from app.errors.validation import invalid_request
 from app.http.bodies import read_body
+from app.http.routing import ContextDep
 from app.tables.schemas import ReadOptions
 
 Schema = TypeVar("Schema", bound=BaseModel)
@@ -16,13 +17,14 @@ Schema = TypeVar("Schema", bound=BaseModel)
 # The fields of a form, in which a name may repeat. They are encoded just as a query is.
 Form = QueryParams
 
-_LARGEST_FORM = 2**22
 _LISTS = ("missing_values", "keep_values", "types")
 
 
-async def _read_form(request: Request) -> Form:
+async def _read_form(request: Request, context: ContextDep) -> Form:
     """Starlette's own parser stops at 1,000 fields, and a table may have more columns."""
-    return Form(await read_body(request, _LARGEST_FORM))
+    return Form(
+        await read_body(request, context.settings.max_options_bytes, "RIGID_MAX_OPTIONS_BYTES")
+    )
 
 
 FormDep = Annotated[Form, Depends(_read_form)]

@@ -45,9 +45,9 @@ async def sign_in(request: Request, form: FormDep) -> Response:
 
 
 @pages.post("/sign-out", "public")
-async def sign_out() -> Response:
+async def sign_out(request: Request) -> Response:
     response = redirect("/sign-in")
-    sessions.sign_out(response)
+    await sessions.end_session(request, response)
     return response
 
 
