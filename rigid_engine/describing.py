@@ -40,8 +40,8 @@ def describe(model: Model, report: FitReport | None, encoder: Encoder) -> dict[s
         "kind": model.kind,
     }
     if model.reference is not None:
-        shares = (float(column.missing_share) for column in model.reference.columns)
-        about["missing_shares"] = dict(zip(encoder.features, shares, strict=True))
+        shares = zip(encoder.features, model.reference.columns, strict=True)
+        about["missing_shares"] = {name: column.missing_share or 0.0 for name, column in shares}
     if report is None:
         return about
     fit = asdict(replace(report, coefficient_path=[]))

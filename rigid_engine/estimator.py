@@ -277,7 +277,7 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def _adopt(self, learned: Learned) -> None:
         self._learned, self._predictor = learned, Predictor(learned.model)
-        vars(self).update({name: get(learned) for name, get in _ATTRIBUTES.items()})
+        self.__dict__.update({name: get(learned) for name, get in _ATTRIBUTES.items()})
 
     def _predict(self, X: Any, level: float | None = None, explain: bool = False) -> Prediction:
         check_is_fitted(self)
@@ -316,7 +316,7 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     def __setstate__(self, state: dict[str, Any]) -> None:
         attributes, learned = pickling.read_state(state)
         RigidRegressor.__init__(self)  # For the parameters that came after the pickle was made.
-        vars(self).update(attributes)
+        self.__dict__.update(attributes)
         if "feature_names_in_" in attributes:
             self.feature_names_in_ = np.array(attributes["feature_names_in_"], dtype=object)
         if learned:

@@ -48,8 +48,8 @@ class TableScorer:
         first_row: int = 0,
     ) -> None:
         self._encoder, self._table, self._progress = encoder, table, progress
-        self._first_row = first_row
-        self._scorer = Scorer(encoder, predictor, level, unseen=unseen, first_row=first_row)
+        self._unseen, self._first_row = unseen, first_row
+        self._scorer = Scorer(encoder, predictor, level, first_row=first_row)
         self._header = table.collect_schema().names()
         self._match = encoder.match(self._header)
         self._carried = sorted({*self._match.others, *kept_positions(self._header, keep)})
@@ -63,6 +63,8 @@ class TableScorer:
         for span, frame in self._encoder.blocks(self._table):
             try:
                 encoded = self._encoder.encode_frame(frame, self._match)
+                if self._unseen == "error":
+                    self._encoder.refuse_unseen(encoded)
                 prediction = self._scorer.score(encoded)
             except BadCell as bad:
                 row = self._first_row + span.start + bad.row

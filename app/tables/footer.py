@@ -96,8 +96,8 @@ def _footer(grid: Grid, filled: list[int], order: Order) -> Iterator[str]:
             # A mean may follow a total, which is then no part of it.
             above = filled[position - 1]
             end = above if _label(rows[position - 1], grid, above) else index
-            sums = list(_summaries(row, grid, index, tolerance=1e-2, with_means=True, end=end))
-            is_footer = bool(sums) and all(sums)
+            figures = list(_summaries(row, grid, index, tolerance=1e-2, with_means=True, end=end))
+            is_footer = bool(figures) and all(figures)
         elif label:
             is_footer = (
                 TOTAL.fullmatch(label) is not None

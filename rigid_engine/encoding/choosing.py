@@ -18,7 +18,7 @@ _TELLING_SCORE = 3.3
 
 
 def default_features(
-    columns: Sequence[ColumnProfile], taken: Container[str]
+    columns: Sequence[ColumnProfile], taken: Container[str | None]
 ) -> tuple[list[int], list[int]]:
     """The positions of the features, and of the ids and free text. `taken` are neither."""
     chosen: list[int] = []

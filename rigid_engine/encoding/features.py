@@ -147,7 +147,8 @@ class CategoryFeature(Feature):
     def encode_all(self, values: pl.Series) -> FloatArray:
         levels = values.drop_nulls().unique()
         codes = np.array([*map(self._code, levels), np.nan])
-        return codes[values.cast(pl.Enum(levels)).to_physical().cast(int).fill_null(-1).to_numpy()]
+        places = values.cast(pl.Enum(levels)).to_physical().cast(int).fill_null(-1)
+        return np.take(codes, places.to_numpy())
 
     def decode(self, code: float) -> str:
         return self._names[int(code)]

@@ -87,7 +87,9 @@ def _starts(name: str, ordinals: pl.Series, frequency: str) -> pl.Series:
     unit, _, end = frequency.lstrip("0123456789").partition("-")
     if unit in _MONTHS_A_PERIOD and (end or "DEC") in _MONTHS:
         months = ordinals * _MONTHS_A_PERIOD[unit] + _MONTHS.index(end or "DEC") - 11
-        return pl.select(pl.date(1970 + months // 12, months % 12 + 1, 1)).to_series().alias("")
+        return pl.Series(months.fill_null(0).to_numpy().astype("M8[M]").astype("M8[D]")).set(
+            months.is_null(), None
+        )
     if unit == "W" and (end or "SUN") in _WEEKDAYS:
         return (ordinals * 7 + _FIRST_WEEK + _WEEKDAYS.index(end or "SUN")).cast(pl.Date)
     if unit in _SECONDS_A_PERIOD:

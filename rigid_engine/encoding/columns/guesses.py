@@ -163,8 +163,7 @@ def _year_may_be_first(sample: list[str]) -> bool:
 def likely_day_first(columns: Iterable[Cells]) -> bool | None:
     """The order of day and month that a table's first rows show, in any column."""
     heads = [cells.text.head(_TELLING_ROWS) for cells in columns if cells.text.dtype == pl.String]
-    parts = pl.concat(heads).str.extract(DAY_AND_MONTH).drop_nulls().unique() if heads else []
-    return guess_day_first(parts)
+    return guess_day_first(_days_and_months(pl.concat(heads))) if heads else None
 
 
 def _days_and_months(text: pl.Series) -> list[str]:
