@@ -100,6 +100,7 @@ def fit_linear(
         validation=None,
         coefficient_path=_coefficient_path(data, path),
         bootstrap=None,
+        weighted=data.source.weights is not None,
         warnings=[
             *diagnose(data, exact.design, together, settings, solution.report),
             *replace(stops, final_moments=not moments.converged).warnings(),

@@ -31,6 +31,8 @@ def summarise_errors(
         baselines=score_baselines(data.source, splits),
         by_gaps=_by_gaps(_count_gaps(data, scored), actual - predicted, weights),
         sample=[Pair(float(actual[i]), float(predicted[i])) for i in shown],
+        scheme=splits.scheme,
+        fingerprint=fingerprint(data.source, splits),
     )
 
 
