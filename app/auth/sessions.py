@@ -35,10 +35,6 @@ async def sign_in(request: Request, response: Response, key: str) -> None:
     )
 
 
-def sign_out(response: Response) -> None:
-    response.delete_cookie(COOKIE, httponly=True, samesite="lax")
-
-
 async def end_session(request: Request, response: Response) -> None:
     """Clear the cookie, and kill any copy of it."""
     keyring: Keyring = request.app.state.keyring

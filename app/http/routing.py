@@ -87,12 +87,16 @@ class _BoundedRoute(APIRoute):
         if self.body_field is None:
             return handle
 
+        is_optional = not self.body_field.field_info.is_required()
+
         async def handle_json(request: Request) -> Response:
+            bounded = _JsonRequest(request.scope, request.receive)
+            if is_optional and not await bounded.body():
+                return await handle(bounded)
             if "json" not in request.headers.get("content-type", ""):
                 raise UnsupportedMedia(
                     "json_expected", "Send a JSON body, with `Content-Type: application/json`."
                 )
-            bounded = _JsonRequest(request.scope, request.receive)
             await bounded.json()  # Read here, since FastAPI would hide the refusal behind its own.
             return await handle(bounded)
 

@@ -86,7 +86,8 @@ async def answer_file(
         )
 
     def all_in_helper(limits: Limits) -> Result:
-        return in_helper(limits, model, _read_and_work, source, options, limits, work)
+        result: Result = in_helper(limits, model, _read_and_work, source, options, limits, work)
+        return result
 
     # What is past the service's own limits is refused again in the last lane, by their names.
     with suppress(TooLarge):

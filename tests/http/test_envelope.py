@@ -6,6 +6,7 @@ import zlib
 
 import pytest
 
+from app.http.routing import api_router
 from tests.support.calls import linear_csv, ok, refusal
 
 pytestmark = pytest.mark.one_backend
@@ -75,3 +76,16 @@ def test_options_are_bounded_in_bytes_and_values_however_they_are_packed(api):
         submit(api, many),
     ):
         assert "RIGID_MAX_OPTIONS_BYTES" in refusal(reply, 413, "body_too_large")
+
+
+def test_an_optional_body_may_be_left_out_but_not_mislabelled(api):
+    router = api_router("test")
+
+    @router.post("/optional")
+    def optional(body: dict[str, int] | None = None) -> dict[str, int] | None:
+        return body
+
+    api.app.include_router(router)
+    assert ok(api.post("/optional")) is None
+    assert ok(api.post("/optional", json={"a": 1})) == {"a": 1}
+    refusal(api.post("/optional", content='{"a": 1}'), 415, "json_expected")
