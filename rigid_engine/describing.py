@@ -41,7 +41,9 @@ def describe(model: Model, report: FitReport | None, encoder: Encoder) -> dict[s
     }
     if model.reference is not None:
         shares = zip(encoder.features, model.reference.columns, strict=True)
-        about["missing_shares"] = {name: column.missing_share or 0.0 for name, column in shares}
+        about["missing_shares"] = {
+            name: own.missing_share for name, own in shares if own.missing_share is not None
+        }
     if report is None:
         return about
     fit = asdict(replace(report, coefficient_path=[]))

@@ -1,28 +1,27 @@
 """The scikit-learn estimator."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags, check_consistent_length, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from rigid_client import views
-from rigid_client.views.models import MOST_ROWS
 from rigid_engine import estimator_inputs as inputs
 from rigid_engine import pickling
 from rigid_engine.arrays import FloatArray
 from rigid_engine.describing import describe
+from rigid_engine.distributed import is_lazy
 from rigid_engine.encoding.frames.restoring import FrameKind, restore
 from rigid_engine.encoding.notices import Notice, reported
 from rigid_engine.errors import EngineError
+from rigid_engine.estimator_views import SummarisedEstimator
 from rigid_engine.fitting import fit
 from rigid_engine.model import Model
 from rigid_engine.pickling import Learned
@@ -59,7 +58,7 @@ _ATTRIBUTES: dict[str, Callable[[Learned], Any]] = {
 _DERIVED = {*_ATTRIBUTES, "_learned", "_predictor"}
 
 
-class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
+class RigidRegressor(RegressorMixin, SummarisedEstimator):  # type: ignore[misc]
     """Robust regression on tables with missing values.
 
     It takes arrays, in which NaN is a gap, and pandas or Polars frames, which may also hold text,
@@ -145,27 +144,15 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
     ) -> Self:
         """Fit to a frame or an (n, p) array X, and (n,) y. Rows with no target are set aside.
 
+        Dask arrays and frames are fitted where they lie, on the current client.
+
         Args:
             sample_weight: (n,) whole numbers count as repeated rows, and others are relative.
             groups: (n,) labels. Validation keeps each group's rows together.
             order: (n,) numbers or dates. Validation trains on the past and scores the future.
         """
-        settings = self._settings()
-        data = inputs.read_training(self, X, y, sample_weight)
-        layout = data.encoder.layout
-        result = fit(
-            layout.expand(data.codes),
-            data.target,
-            settings,
-            layout=layout,
-            codes=data.codes,
-            weights=data.weights,
-            groups=groups,
-            order=order,
-            splits=inputs.given_splits(self.cv, X, data.target, groups),
-        )
-        report = reported(result.report, data.warnings)
-        self._adopt(Learned(result.model, data.encoder, report, data.columns))
+        learn = self._learn_on_cluster if is_lazy(X) else self._learn
+        self._adopt(learn(X, y, sample_weight, groups, order))
         if not self.converged_:
             warnings.warn(
                 f"The solver did not converge in {self.n_iter_} iterations: its relative duality "
@@ -176,7 +163,10 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def predict(self, X: Any) -> FloatArray:
-        """(n,) predictions from whatever cells each row has."""
+        """(n,) predictions from whatever cells each row has. For Dask input, a lazy Dask array."""
+        if is_lazy(X):
+            check_is_fitted(self)
+            return inputs.map_rows(self.predict, X)  # type: ignore[no-any-return]
         return self._predict(X).value
 
     def impute(self, X: Any) -> Any:
@@ -218,13 +208,14 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """R² over the rows that have a target."""
-        predicted = self.predict(X)
-        target = inputs.target_numbers(y)
-        check_consistent_length(predicted, target, sample_weight)
+        predicted = np.asarray(self.predict(X))
+        target = inputs.target_numbers(np.asarray(y) if is_lazy(y) else y)
+        weights = None if sample_weight is None else np.asarray(sample_weight)
+        check_consistent_length(predicted, target, weights)
         known = ~np.isnan(target)
         if not known.any():
             raise EngineError("too_few_rows", "No row has a target, so there is nothing to score.")
-        weights = None if sample_weight is None else np.asarray(sample_weight)[known]
+        weights = None if weights is None else weights[known]
         return float(r2_score(target[known], predicted[known], sample_weight=weights))
 
     def export(self) -> dict[str, Any]:
@@ -232,48 +223,37 @@ class RigidRegressor(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         check_is_fitted(self)
         return self._learned.export()
 
-    def summary(self, rows: int | None = MOST_ROWS) -> views.Summary:
-        """Its errors beside the baselines', what it learnt, and its warnings, as text or HTML.
-
-        `rows` is the most columns or terms in a table, or None for all.
-        """
-        return views.summarise_model(self._described(), rows=rows)
-
-    def plot(
-        self, kind: views.PlotKind = "importance", columns: Sequence[str] | None = None
-    ) -> Any:
-        """A matplotlib figure: "importance", "fit", "residuals", "curves" or "gaps"."""
-        return views.plot_model(kind, self._described(), asdict(self.report_), columns)
-
-    def coefficient_frame(self) -> Any:
-        """Each term's coefficient, as a pandas frame, or a Polars one if there is no pandas."""
-        return views.coefficient_frame(self._described())
-
-    def importance_frame(self) -> Any:
-        """How far each column moves a prediction on average, the largest first."""
-        return views.importance_frame(self._described())
-
-    def inference_frame(self) -> Any:
-        """Each term's unshrunken estimate and standard error. It needs `inference=True`."""
-        return views.inference_frame(self._described())
-
-    def _repr_html_inner(self) -> str:
-        # scikit-learn's hook for notebooks. A pipeline's diagram does not come this way.
-        if self.__sklearn_is_fitted__():
-            return self.summary()._repr_html_()
-        return str(super()._repr_html_inner())
-
-    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
-        bundle: dict[str, str] = super()._repr_mimebundle_(**kwargs)
-        if self.__sklearn_is_fitted__():
-            bundle["text/plain"] += f"\n{views.model_line(self._described())}"
-            if "text/html" in bundle:
-                bundle["text/html"] = self._repr_html_inner()
-        return bundle
-
     def _described(self) -> dict[str, Any]:
         check_is_fitted(self)
         return describe(self.model_, self.report_, self._learned.encoder)
+
+    def _learn(self, X: Any, y: Any, weights: Any, groups: Any, order: Any) -> Learned:
+        settings = self._settings()
+        data = inputs.read_training(self, X, y, weights)
+        layout = data.encoder.layout
+        result = fit(
+            layout.expand(data.codes),
+            data.target,
+            settings,
+            layout=layout,
+            codes=data.codes,
+            weights=data.weights,
+            groups=groups,
+            order=order,
+            splits=inputs.given_splits(self.cv, X, data.target, groups),
+        )
+        report = reported(result.report, data.warnings)
+        return Learned(result.model, data.encoder, report, data.columns)
+
+    def _learn_on_cluster(self, X: Any, y: Any, weights: Any, groups: Any, order: Any) -> Learned:
+        from rigid_engine.distributed.tables import fit_table  # Dask is an extra.
+
+        settings, splitter = self._settings(), inputs.lazy_splitter(self.cv)
+        result, encoder, columns, notices = fit_table(
+            X, y, settings, weights=weights, groups=groups, order=order, splitter=splitter
+        )
+        inputs.record_lazy_columns(self, X)
+        return Learned(result.model, encoder, reported(result.report, notices), columns)
 
     def _adopt(self, learned: Learned) -> None:
         self._learned, self._predictor = learned, Predictor(learned.model)

@@ -3,7 +3,7 @@
 Plain numbers go straight to the fit. Anything else is read as the service reads a table.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +15,7 @@ from sklearn.utils import check_array, check_consistent_length, column_or_1d
 from sklearn.utils.validation import validate_data
 
 from rigid_engine.arrays import FloatArray
+from rigid_engine.distributed import is_lazy
 from rigid_engine.encoding.columns.checks import check_numbers
 from rigid_engine.encoding.encoder import UNNAMED_TARGET, Encoder
 from rigid_engine.encoding.frames.conversion import (
@@ -99,6 +100,33 @@ def given_splits(cv: Any, X: Any, y: FloatArray, groups: Any) -> list[Any] | Non
         return None
     with _as_engine_error():
         return list(cv.split(_collected(X), y, groups) if hasattr(cv, "split") else cv)
+
+
+def lazy_splitter(cv: Any) -> Any:
+    """The splitter for a Dask table, or None."""
+    if gives_splits(cv) and not hasattr(cv, "split"):
+        raise EngineError(
+            "invalid_setting",
+            "With Dask input, cv must be a number of folds or a splitter, not (train, test) pairs.",
+        )
+    return cv if gives_splits(cv) else None
+
+
+def record_lazy_columns(estimator: Any, X: Any) -> None:
+    """Set `n_features_in_` and `feature_names_in_` from a Dask table, without computing it."""
+    empty = X._meta if hasattr(X, "columns") else np.empty((0, X.shape[1]))
+    validate_data(estimator, empty, np.empty(0), skip_check_array=True)
+
+
+def map_rows(predict: Callable[[Any], FloatArray], X: Any) -> Any:
+    """A lazy (n,) array of what `predict` gives for each partition of a Dask table."""
+
+    def some(rows: Any) -> FloatArray:
+        return predict(rows) if len(rows) else np.empty(0)
+
+    if hasattr(X, "columns"):
+        return X.map_partitions(some, meta=np.empty(0))
+    return X.rechunk({1: -1}).map_blocks(some, drop_axis=1, meta=np.empty(0))
 
 
 def target_numbers(y: Any) -> FloatArray:
@@ -213,6 +241,12 @@ def _weights(sample_weight: Any, n_rows: int) -> FloatArray | None:
 
 def _collected(X: Any) -> Any:
     """A lazy frame's rows, or a sparse matrix's. A cell that it leaves out is 0, not a gap."""
+    if is_lazy(X):
+        raise EngineError(
+            "invalid_data",
+            "Only fit, predict and score take Dask input. Call this on each partition, with "
+            "`map_partitions`, or on `X.compute()`.",
+        )
     if issparse(X):
         return X.toarray()
     return X.collect() if isinstance(X, pl.LazyFrame) else X

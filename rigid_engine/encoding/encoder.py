@@ -186,18 +186,6 @@ class Encoder:
                     by_column[j, rows] = np.nan
         return Encoded(np.ascontiguousarray(by_column.T), unseen)
 
-    def training_arrays(self, table: pl.DataFrame | pl.LazyFrame) -> tuple[FloatArray, FloatArray]:
-        """The terms (n, p) and the target (n,) of the table that the encoder was planned on."""
-        positions = Names(table.collect_schema().names()).exact
-        needed = table.lazy().select(pl.nth([positions[n] for n in (*self.features, self.target)]))
-        match = self.match(needed.collect_schema().names())
-        n_rows = count_rows(needed)
-        X, y = np.empty((n_rows, len(self.layout.terms))), np.empty(n_rows)
-        for span, frame in self.blocks(needed):
-            X[span] = self.layout.expand(self.encode_frame(frame, match).codes)
-            y[span] = frame.to_series(-1).to_numpy()
-        return X, y
-
     def blocks(self, table: pl.LazyFrame) -> Iterator[tuple[slice, pl.DataFrame]]:
         """The table in runs of rows whose matrices take little memory. Always at least one."""
         width = max(len(self.layout.terms), len(table.collect_schema()))

@@ -7,6 +7,8 @@ import subprocess
 import sys
 from datetime import date, timedelta
 
+import dask.array as da
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -264,3 +266,17 @@ def test_a_notebook_shows_the_summary_of_a_fitted_model_and_its_names_as_text(fr
     assert f"{model.report_.validation.r2:.3f}" in model._repr_mimebundle_()["text/plain"]
     assert len(model.coefficient_frame()) >= len(model.terms_)
     assert model.plot("fit").axes
+
+
+def test_dask_input_is_predicted_lazily_a_partition_at_a_time(model, frame, cells):
+    table = frame.reset_index(drop=True)
+    lazy = dd.from_pandas(table, npartitions=3)
+    assert_array_equal(model.predict(lazy).compute(scheduler="sync"), model.predict(table))
+    with pytest.raises(EngineError, match="map_partitions"):
+        model.predict_interval(lazy)
+
+    X = table[["area", "rooms"]].to_numpy(float, na_value=np.nan)
+    numeric = RigidRegressor(**QUICK).fit(X, cells[1])
+    assert numeric.score(da.from_array(X, (40, 1)), da.from_array(cells[1])) == numeric.score(
+        X, cells[1]
+    )

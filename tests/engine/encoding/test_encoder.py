@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rigid_engine.encoding.encoder import Encoder
+from rigid_engine.encoding.planning import TrainingPlan
 from rigid_engine.errors import EngineError
 from rigid_engine.layout import Column, Layout
 from tests.support.houses import houses
@@ -52,7 +53,9 @@ def test_a_stored_encoder_gives_rows_the_terms_of_training(planned, monkeypatch)
     monkeypatch.setattr("rigid_engine.encoding.encoder._LARGEST_BLOCK", 256)
     stored = Encoder.from_dict(json.loads(json.dumps(encoder.to_dict())))
     codes = stored.encode_rows(json.loads(houses().write_json())).codes
-    assert_array_equal(stored.layout.expand(codes), encoder.training_arrays(table)[0])
+    assert_array_equal(
+        stored.layout.expand(codes), TrainingPlan(encoder, 0, 0, 0, 0, []).arrays(table).X
+    )
 
 
 TEXTS = ["", "NA", " 1", "1.0", "1,234", "Stone", "straw", "Y", "false", "2021-02-03", "inf", "x"]
