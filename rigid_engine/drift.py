@@ -23,6 +23,7 @@ _KOLMOGOROV = 1.95
 _MEDIUM, _HIGH = 0.05, 0.25
 # Stored patterns give the share of gaps if they cover this share of the training rows.
 _ENOUGH_PATTERNS = 0.97
+_ASSUMED_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -164,8 +165,11 @@ def _normal_distance(shift: float) -> float:
 def implied_reference(
     model: Model, n_rows: int, patterns: Iterable[tuple[bytes, int]]
 ) -> Reference:
-    """For a model that kept none: its moments, and the (mask, count) patterns stored with it."""
-    layout = model.layout
+    """For a model that kept none: its moments, and the (mask, count) patterns stored with it.
+
+    `n_rows` is the number of training rows, or 0 if that is not known.
+    """
+    layout, n_rows = model.layout, n_rows or _ASSUMED_ROWS
     gaps, n_covered = np.zeros(len(layout.columns)), 0
     for mask, count in patterns:
         gaps += float(count) * np.unpackbits(np.frombuffer(mask, np.uint8))[layout.starts]
