@@ -96,6 +96,7 @@ CODES: dict[Severity, tuple[str, ...]] = {
         "columns_renamed",
         "ignored_params",
         "draws_use_copula",
+        "sampled_profile",
     ),
 }
 _SEVERITIES = {code: severity for severity, codes in CODES.items() for code in codes}

@@ -1,10 +1,11 @@
 """Gaps that say something about the target which the model does not hear."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
-from rigid_engine.arrays import FloatArray, IntArray
+from rigid_engine.arrays import BoolArray, FloatArray, IntArray
 from rigid_engine.names import listed, quoted
 from rigid_engine.preparation.training import TrainingData
 from rigid_engine.report import FitWarning
@@ -16,7 +17,10 @@ _STANDARD_ERRORS = 4.5
 # by this many times the usual error.
 _ERROR_SHARE = 0.05
 _SHIFT = 1.0
-_MOST_CELLS = 2_000_000
+# Two columns go missing together if this share of the rows that lack either lack both.
+_TOGETHER = 0.9
+_MOST_CAUSES = 5
+_MOST_CELLS = 1_000_000
 
 
 def informative_gaps(
@@ -34,19 +38,12 @@ def informative_gaps(
     usual = np.sqrt(weights @ errors**2)
     if not len(columns) or not usual > 0:
         return
-    errors = errors / usual
-    sums = np.array([weights, weights * errors, weights**2, (weights * errors) ** 2])
-    share, mean, variance = _means(sums @ missing[:, columns])
-    _, other_mean, other_variance = _means(sums @ ~missing[:, columns])
-    shift = mean - other_mean
-    explained = share * (1 - share) * shift**2
-    is_clear = shift**2 > _STANDARD_ERRORS**2 * (variance + other_variance)
-    found = np.flatnonzero(is_clear & ((explained >= _ERROR_SHARE) | (np.abs(shift) >= _SHIFT)))
-    if not len(found):
+    found = list(islice(_telling(missing[:, columns], errors / usual, weights), _MOST_CAUSES))
+    if not found:
         return
-    found = found[np.argsort(-explained[found], kind="stable")]
-    first, *others = names = [layout.columns[j].name for j in columns[found]]
-    worst = shift[found[0]] * usual
+    named = dict.fromkeys(j for alike, _ in found for j in columns[alike])
+    first, *others = names = [layout.columns[j].name for j in named]
+    worst = found[0][1] * usual
     remedy = (
         'Fit with model="auto", which can use that' if is_linear else "Add a column that says so"
     )
@@ -58,6 +55,31 @@ def informative_gaps(
         + (f" The like holds for {listed(others)}." if others else ""),
         names,
     )
+
+
+def _telling(
+    missing: BoolArray, errors: FloatArray, weights: FloatArray
+) -> Iterator[tuple[IntArray, float]]:
+    """The columns that go missing together, and the errors' shift there, the weightiest first.
+
+    Each shift is taken out before the next is sought, so that one cause does not blame another.
+    """
+    gaps = missing.astype(np.float64)
+    while True:
+        parts = np.array([weights, weights * errors, weights**2, (weights * errors) ** 2])
+        share, mean, variance = _means(parts @ gaps)
+        _, other_mean, other_variance = _means(parts @ (1 - gaps))
+        shift = mean - other_mean
+        explained = share * (1 - share) * shift**2
+        is_clear = shift**2 > _STANDARD_ERRORS**2 * (variance + other_variance)
+        is_clear &= (explained >= _ERROR_SHARE) | (np.abs(shift) >= _SHIFT)
+        if not is_clear.any():
+            return
+        best = int(np.argmax(explained * is_clear))
+        lacks = missing[:, best]
+        overlap = missing[lacks].sum(axis=0) / (missing | lacks[:, None]).sum(axis=0)
+        yield np.append(best, np.flatnonzero(is_clear & (overlap >= _TOGETHER))), float(shift[best])
+        errors = errors - np.where(lacks, mean[best], other_mean[best])
 
 
 def _means(sums: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:

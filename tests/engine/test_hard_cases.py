@@ -118,7 +118,9 @@ def test_two_columns_never_observed_together_are_named(settings):
 
     fitted = fit(X, y, settings)
 
-    assert warned(fitted) == {"never_observed_together": ["x1", "x3"]}
+    # Nothing pins down the pair's covariance, so EM may also say that it had not settled.
+    assert warned(fitted).keys() <= {"never_observed_together", "stopped_early"}
+    assert warned(fitted)["never_observed_together"] == ["x1", "x3"]
     assert "'x1' and 'x3'" in fitted.report.warnings[0].message
     assert fitted.report.effective_sample_size == 0
 
