@@ -1,30 +1,98 @@
-"""How the engine's kernels are compiled."""
+"""How the engine's kernels are compiled, and how a caller learns that they are being compiled."""
 
+import logging
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+logger = logging.getLogger("rigid_engine")
+
 # Sums may be reordered, so that they vectorise, but NaN keeps its meaning: it marks a gap.
-_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "nogil": True,
+}
+_FIRST_USE = "RIGID is compiling its kernels, which takes up to a minute. "
+_KEPT = "Later runs will not need to."
+_NOT_KEPT = "No folder can keep them for later runs: set NUMBA_CACHE_DIR to one that is writable."
 
 
-def _checksum_of_kernels() -> int:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return zlib.crc32(b"".join(source for source in sources if b"@kernel" in source))
-
-
-_CHECKSUM = _checksum_of_kernels()
+_watcher: ContextVar[Callable[[float], None] | None] = ContextVar("watcher", default=None)
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, cache on disk, and release the GIL while running."""
-    # Numba files a kernel under its name, and checks only its own source file. The checksum makes
-    # a change to a kernel that it calls, in another file, compile it afresh too.
-    function.__qualname__ += f"_{_CHECKSUM:08x}"
-    compile_lazily = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
-    return cast(Function, compile_lazily(function))
+    """Compile on first use, cache on disk where possible, and release the GIL while running.
+
+    It must call other files' kernels by their own names, not through their modules.
+    """
+    function.__qualname__ += f"_{_checksum_of_imports(function):08x}"
+    try:
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # A read-only install, and no writable home.
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def _checksum_of_imports(function: Callable[..., Any]) -> int:
+    """Numba files a kernel under its name, and checks only its own file for changes.
+
+    This puts in the name all that it compiles in from elsewhere: constants, and other kernels,
+    whose names hold such a checksum in turn.
+    """
+    used = [
+        f"{name}={value.__qualname__ if is_jitted(value) else value}"
+        for name, value in sorted(function.__globals__.items())
+        if isinstance(value, int | float)
+        or (is_jitted(value) and value.__module__ != function.__module__)
+    ]
+    source = Path(function.__code__.co_filename).read_bytes()
+    return zlib.crc32(source + ",".join(used).encode())
+
+
+@cache
+def _count_kernels() -> int:
+    sources = (path.read_text(encoding="utf-8") for path in Path(__file__).parent.rglob("*.py"))
+    return sum(source.count("\n@kernel\n") for source in sources)
+
+
+@contextmanager
+def watching_compilation(report: Callable[[float], None]) -> Iterator[None]:
+    """Tell `report` the share of the kernels compiled so far, whenever this thread compiles one."""
+    token = _watcher.set(report)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+class _Announcer(event.Listener):
+    """Tells the watcher, or else the log, so that a first run never just seems to hang."""
+
+    def __init__(self) -> None:
+        self._started: set[str] = set()
+
+    def on_start(self, event: Any) -> None:
+        dispatcher = event.data["dispatcher"]
+        if not dispatcher.py_func.__module__.startswith("rigid_engine."):
+            return
+        if report := _watcher.get():
+            report(len(self._started) / _count_kernels())
+        elif not self._started:
+            logger.warning(_FIRST_USE + (_KEPT if dispatcher.stats.cache_path else _NOT_KEPT))
+        self._started.add(dispatcher.py_func.__qualname__)
+
+    def on_end(self, event: Any) -> None:
+        """Only starts are counted: a kernel ends after all those that it calls."""
+
+
+event.register("numba:compile", _Announcer())

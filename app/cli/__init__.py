@@ -1,6 +1,7 @@
 """The `rigid` command. Each subcommand imports the service only when it runs, so help is quick."""
 
 import sys
+from typing import Annotated
 
 import typer
 
@@ -24,6 +25,24 @@ cli.command()(running.worker)
 cli.command()(running.migrate)
 cli.command()(running.health)
 cli.add_typer(keys, name="keys")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"rigid {version('rigid-regression')}")
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """The flags that go before a command."""
 
 
 def main() -> None:

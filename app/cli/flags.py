@@ -1,5 +1,6 @@
 """The flags that `fit` and `predict` share, and the service's option names as those flags."""
 
+import csv
 import re
 import shlex
 import sys
@@ -19,7 +20,9 @@ SWITCHES = {
     "day_first": ("--day-first", "--month-first"),
     **{name: (f"--{name}", f"--no-{name}") for name, s in SETTINGS.items() if s.switch},
 }
-_NAMES = "|".join((*READING, *SETTINGS, "features", "target", "level"))
+ROLES = ("exclude", "weight", "group_by", "order_by")
+_OTHERS = ("features", "target", "level", "keep", "unseen", "columns", "draws")
+_NAMES = "|".join((*READING, *SETTINGS, *ROLES, *_OTHERS))
 _MENTION = re.compile(f"`({_NAMES})(?:=([^`]*))?`")
 
 
@@ -67,7 +70,8 @@ DayFirst = Annotated[
 
 
 def table_argument(role: str) -> ArgumentInfo:
-    help = f"{role}: CSV or other text, a workbook, Parquet or JSON. - is standard input."
+    formats = "CSV or other text, a workbook, Parquet, JSON, SPSS, Stata or SAS"
+    help = f"{role}: {formats}. - is standard input."
     argument: ArgumentInfo = typer.Argument(metavar="FILE", help=help)
     return argument
 
@@ -87,9 +91,14 @@ def is_export(model: str) -> bool:
     return model.lower().endswith(".json") or "/" in model or Path(model).is_file()
 
 
-def given(arguments: Mapping[str, Any], names: tuple[str, ...]) -> dict[str, Any]:
+def given(arguments: Mapping[str, Any], wanted: tuple[str, ...]) -> dict[str, Any]:
     """Those of a command's arguments that the user set."""
-    return {name: arguments[name] for name in names if arguments[name] not in (None, (), [])}
+    return {name: arguments[name] for name in wanted if arguments[name] not in (None, (), [])}
+
+
+def names(lists: list[str] | None) -> list[str]:
+    """The columns in a repeatable flag of comma-separated names, which may be quoted."""
+    return [name for row in csv.reader(lists or []) for name in row if name]
 
 
 def to_read_again(reading: Mapping[str, Any]) -> list[str]:
@@ -104,7 +113,9 @@ def with_flags(message: str) -> str:
 
 
 def _flag(name: str, value: str | None) -> str:
-    if name in SWITCHES and value in ("true", "false"):
-        return SWITCHES[name][value == "false"]
+    if name in SWITCHES and str(value).lower() in ("true", "false"):
+        return SWITCHES[name][str(value).lower() == "false"]
+    if value is not None and name in (*SETTINGS, *ROLES, *_OTHERS):
+        value = value.strip("\"'")
     flag = f"--{name.replace('_', '-')}"
     return flag if value is None else f"{flag}={shlex.quote(value)}"

@@ -3,7 +3,7 @@
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -21,11 +21,12 @@ from app.settings import read_settings
 from app.tables.schemas import ReadOptions
 from rigid_client.files import output_format, saving
 from rigid_client.progress import stage_bar
+from rigid_engine.compiled import watching_compilation
 from rigid_engine.encoding.notices import Notice
 
 Checked = TypeVar("Checked", bound=BaseModel)
 
-_LOADING = "loading (first run compiles)"
+_SMALL_FILE_BYTES = 2**20
 
 
 def fit_here(
@@ -33,6 +34,7 @@ def fit_here(
     destination: Path,
     target: str,
     features: list[str] | None,
+    roles: Mapping[str, Any],
     reading: Mapping[str, Any],
     params: Mapping[str, Any],
     warnings: list[Any],
@@ -42,27 +44,27 @@ def fit_here(
     from app.models.summary import summarise
     from app.models.training import train
     from app.tables.isolation import run_isolated
-    from rigid_engine.warmup import warm_fitting
+    from rigid_engine.encoding.roles import Roles
 
-    settings, options = read_settings(), _checked(ReadOptions, reading)
-    limits, fit_params = settings.only_limits(), _checked(FitParams, params)
+    settings, options = read_settings(), checked(ReadOptions, reading)
+    limits, fit_params = settings.only_limits(), checked(FitParams, params)
     with (
         saving(destination) as export,
-        _workspace(file) as (source, folder),
-        stage_bar(sys.stderr.isatty(), delay=0) as show,
+        workspace(file) as (source, folder),
+        progress_bar() as show,
     ):
         show("reading", 0)
         table = folder / "table.parquet"
-        dataset, _ = run_isolated(limits, prepare, source, table, source.name, options, limits)
+        read = partial(run_isolated, limits, prepare) if needs_isolation(source) else prepare
+        dataset, _ = read(source, table, source.name, options, limits)
         warnings += dataset.warnings
-        show(_LOADING, 0)
-        warm_fitting()
         bundle = train(
             table,
             dataset,
             target,
             features,
             fit_params,
+            roles=Roles(**roles),
             limits=limits,
             pattern_budget_bytes=settings.pattern_budget_bytes,
             report=show,
@@ -78,22 +80,25 @@ def predict_here(
     file: Path | IO[bytes],
     destination: Path,
     level: float | None,
+    choices: Mapping[str, Any],
     reading: Mapping[str, Any],
 ) -> list[Notice]:
     """Write the predictions at `level`, or with no level the table with its gaps filled."""
     from app.predictions.files import impute_file, predict_file, read_rows
     from rigid_engine.predictor import Predictor
 
-    settings, options = read_settings(), _checked(ReadOptions, reading)
+    settings, options = read_settings(), checked(ReadOptions, reading)
     bundle = _load(export)
     write = impute_file if level is None else partial(predict_file, level=level)
     with (
         saving(destination) as saved,
-        _workspace(file) as (source, folder),
-        stage_bar(sys.stderr.isatty(), delay=0) as show,
+        workspace(file) as (source, folder),
+        progress_bar() as show,
     ):
         show("reading", 0)
-        table = read_rows(bundle.encoder, source, options, settings)
+        table = read_rows(
+            bundle.encoder, source, options, settings, isolated=needs_isolation(source)
+        )
         show("predicting", 0)
         warnings = write(
             bundle.encoder,
@@ -102,10 +107,29 @@ def predict_here(
             folder / "result",
             output=output_format(destination),
             progress=partial(show, "predicting"),
+            **choices,
         )
         with (folder / "result").open("rb") as result:
             shutil.copyfileobj(result, saved)
     return warnings
+
+
+def needs_isolation(source: Path) -> bool:
+    """Starting a helper takes longer than reading a small text, which cannot swell or crash."""
+    return source.stat().st_size > _SMALL_FILE_BYTES or b"\0" in source.read_bytes()
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, float], None]]:
+    """Takes a stage and its share done. A first run shows its compiling as a stage too."""
+    if not sys.stderr.isatty():
+        yield lambda stage, done: None
+        return
+    with (
+        stage_bar(True, delay=0) as show,
+        watching_compilation(partial(show, "compiling, on this first run only")),
+    ):
+        yield show
 
 
 def _load(export: Path) -> Bundle:
@@ -121,7 +145,7 @@ def _load(export: Path) -> Bundle:
 
 
 @contextmanager
-def _workspace(file: Path | IO[bytes]) -> Iterator[tuple[Path, Path]]:
+def workspace(file: Path | IO[bytes]) -> Iterator[tuple[Path, Path]]:
     """The table as a regular file, which the reader needs, and a folder to work in."""
     with tempfile.TemporaryDirectory(prefix="rigid-") as name:
         folder = Path(name)
@@ -136,7 +160,7 @@ def _workspace(file: Path | IO[bytes]) -> Iterator[tuple[Path, Path]]:
         yield folder / "input", folder
 
 
-def _checked(kind: type[Checked], given: Mapping[str, Any]) -> Checked:
+def checked(kind: type[Checked], given: Mapping[str, Any]) -> Checked:
     try:
         return kind.model_validate(given)
     except ValidationError as error:

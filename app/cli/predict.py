@@ -4,7 +4,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -43,6 +43,14 @@ def predict(
     impute: Annotated[
         bool, typer.Option("--impute", help="Give the table with its gaps filled instead.")
     ] = False,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B,...", help="Features to carry into the result, or * for all."),
+    ] = None,
+    unseen: Annotated[
+        Literal["gap", "error"] | None,
+        typer.Option(help="What a level that training never saw is.", show_default="gap"),
+    ] = None,
     url: flags.Url = None,
     delimiter: flags.Delimiter = None,
     decimal: flags.Decimal = None,
@@ -61,8 +69,11 @@ def predict(
 
     if not 0 < level < 1:
         raise typer.BadParameter("give a share between 0 and 1, such as 0.9", param_hint="--level")
+    if impute and keep:
+        raise typer.BadParameter("--impute keeps every column already", param_hint="--keep")
     output = None if str(output) == "-" else output
     reading = flags.given(context.params, flags.READING)
+    choices = flags.given({"keep": flags.names(keep), "unseen": unseen}, ("keep", "unseen"))
     screen, source = Screen(), flags.table_source(file, output)
     flags.refuse_overwrite(Path(model), output)
     coverage = None if impute else level
@@ -76,15 +87,16 @@ def predict(
         if flags.is_export(model):
             from app.cli.local import predict_here
 
-            warnings += predict_here(Path(model), source, result, coverage, reading)
+            warnings += predict_here(Path(model), source, result, coverage, choices, reading)
         else:
             from rigid_client import Client
 
             with Client(url, on_warning=warnings.append) as client:
+                endpoint, options = client.endpoint(model), choices | reading
                 if impute:
-                    client.endpoint(model).impute_file(source, result, **reading)
+                    endpoint.impute_file(source, result, **options)
                 else:
-                    client.endpoint(model).predict_file(source, result, level=level, **reading)
+                    endpoint.predict_file(source, result, level=level, **options)
 
         if output is None and not screen.is_terminal:
             with result.open("rb") as whole:

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import polars as pl
 
-from app.cli.terminal import Screen, figure, harmless
+from app.cli.terminal import Screen
 from rigid_client.files import output_format
+from rigid_client.views import Table, figure, harmless
 
 _Number = float | str  # A CSV file's cells are read as text.
 
@@ -54,7 +55,7 @@ def _show_rows(screen: Screen, head: pl.DataFrame, level: float | None) -> None:
         columns.append([f"{level * 100:g}% interval", *(interval for _, interval in figures)])
         columns.append(["", *("outlying" if flag in (True, "true") else "" for flag in outlying)])
     header, *rows = zip(*columns, strict=True)
-    screen.table(header, rows, labels=0)
+    screen.show([Table(header, rows, labels=0)])
 
 
 def _figures(value: _Number, lower: _Number | None, upper: _Number | None) -> tuple[str, str]:

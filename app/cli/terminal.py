@@ -1,43 +1,21 @@
 """Writing for a person at a terminal. Text from a table is shown, and never obeyed."""
 
-import math
-import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
-from unicodedata import combining, east_asian_width
 
 import typer
 
 from app.cli.flags import with_flags
 from app.errors import Problem
 from rigid_client import ConnectionFailed, RigidError, Unauthorized
+from rigid_client.views import Paragraph, Table, harmless
 from rigid_engine.errors import EngineError
 
-# Control characters, the marks that reorder or break a line, and bytes that were not text.
-_UNSAFE = re.compile("[\0-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
-_ESCAPE_SEQUENCE = re.compile(r"(\x1b\[|\x9b)[0-?]*[ -/]*[@-~]")
-_WIDEST_CELL = 48
-
-
-def harmless(text: object) -> str:
-    stripped = _ESCAPE_SEQUENCE.sub("", str(text))
-    return _UNSAFE.sub(lambda found: " " if found[0].isspace() else "", stripped)
-
-
-def figure(value: float | None, within: float | None = None) -> str:
-    """Four significant digits, or enough to show a difference of `within` to two."""
-    if value is None:
-        return "-"
-    digits = 4
-    if value and within:
-        digits = min(max(digits, math.ceil(math.log10(abs(value) / within)) + 2), 15)
-    if value == 0 or not 1e-4 <= abs(value) < 1e12:
-        return f"{value + 0:.{digits}g}"
-    return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+_COLOURS = {"high": "red", "medium": "yellow", "low": None}
 
 
 class Screen:
@@ -57,26 +35,25 @@ class Screen:
         """Left on one line, so that it can be copied."""
         typer.secho(f"  {harmless(text)}", err=self._err, fg="cyan")
 
-    def table(self, header: Sequence[str], rows: Sequence[Sequence[str]], labels: int = 1) -> None:
-        """The first `labels` columns are aligned to the left, and the rest to the right."""
-        lines = [[_shortened(harmless(cell)) for cell in line] for line in (header, *rows)]
-        widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
-        for number, line in enumerate(lines):
-            gaps = [" " * (width - _width(cell)) for cell, width in zip(line, widths, strict=True)]
-            cells = [c + gaps[j] if j < labels else gaps[j] + c for j, c in enumerate(line)]
-            typer.secho(f"  {'  '.join(cells)}".rstrip(), err=self._err, dim=number == 0 or None)
+    def show(self, blocks: Iterable[Paragraph | Table]) -> None:
+        for block in blocks:
+            if isinstance(block, Paragraph):
+                self.say(block.text, bold=block.strong)
+                continue
+            for number, line in enumerate(block.lines()):
+                typer.secho(line, err=self._err, dim=number == 0 or None)
 
 
 @contextmanager
 def gathered_warnings() -> Iterator[list[Any]]:
-    """A list for notices. They are shown last, where they are seen, even if the work fails."""
+    """A list for notices. They are shown last, the worst first, even if the work fails."""
     notices: list[Any] = []
     try:
         yield notices
     finally:
         screen = Screen(err=True)
-        for notice in notices:
-            screen.say(f"warning: {with_flags(notice.message)}", colour="yellow")
+        for notice in sorted(notices, key=lambda notice: list(_COLOURS).index(notice.severity)):
+            screen.say(f"warning: {with_flags(notice.message)}", colour=_COLOURS[notice.severity])
         if notices and screen.is_terminal:
             screen.say()
 
@@ -103,13 +80,3 @@ def _describe(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
     return with_flags(str(error))
-
-
-def _shortened(text: str) -> str:
-    """Cut in the middle, since a term ends with its level."""
-    half = _WIDEST_CELL // 2
-    return text if len(text) <= _WIDEST_CELL else f"{text[:half]}...{text[3 - half :]}"
-
-
-def _width(text: str) -> int:
-    return sum(0 if combining(c) else 2 if east_asian_width(c) in "WF" else 1 for c in text)

@@ -10,7 +10,7 @@ from app.console.paging import PAGE_SIZE, Search, find
 from app.console.reading import remedy_of
 from app.datasets import service
 from app.datasets.uploads import receive_upload, run_upload
-from app.db.resources import PageQuery
+from app.db.pages import PageQuery
 from app.errors import Conflict
 from app.http.routing import ContextDep
 from app.tables.schemas import ReadOptions

@@ -8,7 +8,7 @@ from app.console.trying import LEVELS
 from app.context import Context
 from app.datasets.schemas import Dataset
 from app.datasets.service import list_datasets
-from app.db.resources import PageQuery
+from app.db.pages import PageQuery
 from app.http.routing import ContextDep
 from app.jobs.schemas import ScoreRequest
 from app.jobs.service import submit_scoring

@@ -22,6 +22,8 @@ ANDERSON_DEPTH = 4
 # Sampling error puts the estimate about one unit of deviance a parameter away from the truth.
 # Steps this much shorter than that no longer change what the model predicts.
 _TOLERANCE = 1e-3
+# On a wide table the last steps only refine rarely seen terms and fit noise, so it stops sooner.
+_WIDE, _WIDE_TOLERANCE = 100, 1e-2
 
 # One E-step and M-step: from a mean and a precision matrix to the next moments.
 Step = Callable[[FloatArray, FloatArray], Moments]
@@ -52,7 +54,8 @@ def em_moments(
     if not blocks.has_gaps:
         return step(np.zeros(blocks.width), np.eye(blocks.width))
     start = start or _first_guess(blocks, prior / blocks.weight)
-    return iterate(step, start, blocks.weight, progress=progress)
+    tolerance = _WIDE_TOLERANCE if blocks.width > _WIDE else _TOLERANCE
+    return iterate(step, start, blocks.weight, tolerance=tolerance, progress=progress)
 
 
 def iterate(
@@ -60,13 +63,13 @@ def iterate(
     start: Moments,
     n_rows: float,
     *,
-    tolerance: float | None = None,
+    tolerance: float = _TOLERANCE,
     max_iterations: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Moments:
     """Repeat a step, with acceleration, until it is short beside the sampling error of the rows."""
     width = len(start.mean)
-    enough = (tolerance or _TOLERANCE) * width * (width + 3) / 2
+    enough = tolerance * width * (width + 3) / 2
     point = image = _flatten(start)
     anderson = Anderson(ANDERSON_DEPTH, len(point), len(point))
     for iteration in range(max_iterations or MAX_ITERATIONS):

@@ -19,8 +19,10 @@ from numpy.typing import NDArray
 from scipy.linalg import eigvalsh
 
 from rigid_engine.arrays import FloatArray
-from rigid_engine.gaps.conditioning import invert
-from rigid_engine.preparation.blocks import Blocks
+from rigid_engine.gaps.conditioning import factorise, fill, invert
+from rigid_engine.joint import joint_matrix, with_target
+from rigid_engine.moments.gaussian import Moments
+from rigid_engine.preparation.blocks import Block, Blocks
 from rigid_engine.preparation.design import RowSums
 
 # Below this width the average is too rough, and the exact step cheap enough.
@@ -40,6 +42,28 @@ _MOST_FILL_STEPS = 100
 _FIRST_ROUNDS, _LATER_ROUNDS = 5, 2
 
 
+def is_costly(blocks: Blocks) -> bool:
+    """Whether factoring every pattern takes much longer than conjugate gradients do."""
+    if blocks.width < _FEWEST_GAPPED_TERMS:
+        return False
+    n_rows = sum(len(block.values) for block in blocks)
+    sizes = np.concatenate([np.diff(block.patterns.gap_starts) for block in blocks])
+    return bool(np.sum(sizes**3.0) > _WORTHWHILE_PRODUCTS * n_rows * blocks.width**2)
+
+
+def filled_sums(blocks: Blocks, moments: Moments) -> RowSums:
+    """The sums of rows filled without their target, as by a `Design`, less the gaps' covariance."""
+    mean, precision = with_target(moments.mean, 0.0), joint_matrix(moments.precision, 0.0, 0.0)
+    if is_costly(blocks):
+        return ScatteredRows(blocks).filled(mean, precision)
+
+    def exactly(block: Block) -> RowSums:
+        fill(block.values, precision, block.patterns, factorise(precision, block.patterns), mean)
+        return RowSums.of(block.values, block.weights)
+
+    return blocks.sum(exactly)
+
+
 class ScatteredRows:
     """The rows of some blocks as one array, with the fills and the potential of the last step."""
 
@@ -54,15 +78,11 @@ class ScatteredRows:
     @classmethod
     def if_suitable(cls, blocks: Blocks) -> Self | None:
         """None unless the approximation is both accurate and much cheaper for these rows."""
-        if blocks.width < _FEWEST_GAPPED_TERMS:
-            return None
         n_rows = sum(len(block.values) for block in blocks)
-        if n_rows > _MOST_ROWS_A_TERM * blocks.width:
-            return None
-        sizes = np.concatenate([np.diff(block.patterns.gap_starts) for block in blocks])
-        if np.sum(sizes**3.0) < _WORTHWHILE_PRODUCTS * n_rows * blocks.width**2:
-            return None
-        return cls(blocks) if _fall_independently(blocks) else None
+        is_short = n_rows <= _MOST_ROWS_A_TERM * blocks.width
+        return (
+            cls(blocks) if is_short and is_costly(blocks) and _fall_independently(blocks) else None
+        )
 
     def expect(self, mean: FloatArray, precision: FloatArray) -> RowSums:
         """The E-step."""

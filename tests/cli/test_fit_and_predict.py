@@ -11,6 +11,7 @@ import sys
 import termios
 import uuid
 from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
 
 import polars as pl
@@ -223,3 +224,42 @@ def test_ctrl_c_cancels_the_job(server):
     waiting, last = proxy.seen[2:]
     assert process.returncode == 130
     assert (last.method, last.path) == ("POST", f"{waiting.path.partition('?')[0]}/cancel")
+
+
+def test_it_says_its_version():
+    assert rigid("--version").stdout == f"rigid {version('rigid-regression')}\n"
+
+
+def test_columns_take_their_roles(place):
+    table = pl.read_csv("table.csv")
+    extra = {"shop": pl.int_range(pl.len()) % 12, "count": pl.int_range(pl.len()) % 3 + 1}
+    table.with_columns(**extra).write_csv("table.csv")
+
+    flags = "--exclude x1 --weight count --group-by shop --json"
+    model = json.loads(rigid(f"fit table.csv --target y {flags} {place[0]}").stdout)
+
+    assert model["features"] == [name for name in table.columns if name not in ("x1", "y")]
+    assert model["metrics"]["scheme"] == "grouped"
+    assert model["training"]["weighted"]
+
+
+def test_features_can_be_kept_and_a_new_level_refused(place):
+    rigid(f"fit {PENGUINS} --target body_mass_g --cv 2 {place[0]}")
+    Path("new.csv").write_text("species,island\nGentoo,Biscoe\nEmperor,Dream\n")
+
+    kept = frame(rigid(f"predict {place[1]} new.csv --keep island"))
+
+    assert kept.columns[:2] == ["island", "prediction"]
+    assert "'Emperor'" in rigid(f"predict {place[1]} new.csv --unseen error", status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("advice", "typed"),
+    [
+        ('`model="auto"`', "`--model=auto`"),
+        ("`bounds=true`", "`--bounds`"),
+        ("`order_by`", "`--order-by`"),
+    ],
+)
+def test_advice_names_the_flag_to_type(advice, typed):
+    assert flags.with_flags(f"Try {advice}.") == f"Try {typed}."
