@@ -53,6 +53,7 @@ def warnings_header(warnings: Sequence[Notice]) -> str:
                     "code": warning.code,
                     "message": _cut(warning.message, most_characters),
                     "columns": warning.columns[:most_columns],
+                    "severity": warning.severity,
                 }
                 for warning in warnings
             ],

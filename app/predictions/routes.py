@@ -32,11 +32,11 @@ from app.predictions.downloads import (
     download,
     warnings_header,
 )
+from app.predictions.evaluation_schemas import Evaluation
 from app.predictions.files import impute_file, predict_file
 from app.predictions.protocols import mlflow, open_inference
 from app.predictions.schemas import (
     EvaluateRequest,
-    Evaluation,
     FileQuery,
     ImputeRequest,
     ImputeResponse,
@@ -80,7 +80,7 @@ def _rows_or_file(
         for name, schema in query.model_json_schema()["properties"].items()
     ]
     warnings = {
-        "description": "With a file: its warnings, as a JSON array of {code, message, columns}.",
+        "description": "With a file: a JSON array of {code, message, columns, severity}.",
         "schema": {"type": "string"},
     }
     success = {
@@ -136,7 +136,7 @@ async def impute(request: Request, ref: ModelRef) -> Response:
 async def evaluate(
     request: Request, context: ContextDep, ref: ModelRef, body: EvaluateRequest
 ) -> Evaluation:
-    """Measure the model's errors and the coverage of its intervals on a stored dataset."""
+    """Measure the model's errors, the coverage of its intervals and drift on a stored dataset."""
     dataset = await run_in_threadpool(get_dataset, context, body.dataset_id)
     is_medium = dataset.n_rows <= MEDIUM.most_rows(await model_of(request, ref))
     lane: LaneName = "medium" if is_medium else "bulk"

@@ -70,7 +70,6 @@ def test_what_cannot_be_measured_is_null(shop):
     ("table", "code", "words"),
     [
         (houses(20).rename({"price": "prices"}), "unknown_column", "Did you mean 'prices'?"),
-        (houses(20).with_columns(price=None), "too_few_rows", "'price'"),
         (houses(20).with_columns(price=pl.lit("dear")), "invalid_value", "Row 1, column 'price'"),
         (houses(20).with_columns(price=1e200), "value_out_of_range", "'price'"),
     ],

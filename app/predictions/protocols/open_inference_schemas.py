@@ -122,7 +122,7 @@ class ResponseOutput(BaseModel):
 
 
 class ResponseParameters(BaseModel):
-    warnings: str = Field(description="A JSON array of {code, message, columns}, as text.")
+    warnings: str = Field(description="A JSON array of {code, message, columns, severity}.")
 
 
 class InferenceResponse(BaseModel):
