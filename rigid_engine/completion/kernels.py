@@ -9,18 +9,19 @@ from rigid_engine.gaps.triangular import dot, multiply, multiply_transposed
 
 
 def column_spreads(
-    precision: FloatArray, patterns: Patterns, factors: FloatArray, span: slice
+    precision: FloatArray, patterns: Patterns, factors: FloatArray, span: slice, needed: IntArray
 ) -> FloatArray:
-    """(G, k, k) how each pattern's other seen terms confine the k terms of one column.
+    """(len(needed), k, k) how those patterns' other seen terms confine the k terms of one column.
 
     It is their conditional covariance if the pattern lacks them, and else their conditional
     precision, Λ_JJ − Λ_JM WᵀW Λ_MJ.
     """
     width = span.stop - span.start
-    spreads = np.empty((len(patterns), width, width))
+    spreads = np.empty((len(needed), width, width))
     _column_spreads(
         precision[span],
         span.start,
+        needed,
         patterns.gaps,
         patterns.gap_starts,
         patterns.factor_starts,
@@ -84,6 +85,7 @@ def hidden_products(
 def _column_spreads(
     precision_rows: FloatArray,
     start: int,
+    needed: IntArray,
     gaps: IntArray,
     gap_starts: IntArray,
     factor_starts: IntArray,
@@ -93,7 +95,7 @@ def _column_spreads(
 ) -> None:
     width = len(precision_rows)
     source = scratch[width]
-    for g in range(len(spreads)):
+    for index, g in enumerate(needed):
         missing = gaps[gap_starts[g] : gap_starts[g + 1]]
         factor, size = factors[factor_starts[g] :], len(missing)
         first = 0
@@ -112,7 +114,7 @@ def _column_spreads(
             for b in range(a + 1):
                 product = dot(scratch[a][:size], scratch[b])
                 spread = product if lacks else precision_rows[a, start + b] - product
-                spreads[g, a, b] = spreads[g, b, a] = spread
+                spreads[index, a, b] = spreads[index, b, a] = spread
 
 
 @kernel
