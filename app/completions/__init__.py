@@ -1,0 +1,1 @@
+"""Completing a table: filling all its gaps, with no target and no stored model."""
