@@ -22,8 +22,10 @@ from rigid_engine.encoding.frames.restoring import FrameKind, restore
 from rigid_engine.encoding.notices import Notice, reported
 from rigid_engine.errors import EngineError
 from rigid_engine.estimator_views import SummarisedEstimator
+from rigid_engine.fills import absurd_columns
 from rigid_engine.fitting import fit
 from rigid_engine.model import Model
+from rigid_engine.names import listed
 from rigid_engine.pickling import Learned
 from rigid_engine.predictor import Prediction, Predictor
 from rigid_engine.report import FitReport
@@ -176,11 +178,11 @@ class RigidRegressor(RegressorMixin, SummarisedEstimator):  # type: ignore[misc]
         which a category's gap holds its likeliest level.
         """
         kind = getattr(self, "_sklearn_output_config", {}).get("transform", "default")
-        if kind == "default":
-            return self._predict(X).filled
         check_is_fitted(self)
+        if kind == "default":
+            return self._fill(*inputs.read_codes(self, self._learned, X))
         table, read = inputs.read_table(self, self._learned, X)
-        filled = self._run(read.encoded.codes, read.warnings, depth=3).filled
+        filled = self._fill(read.encoded.codes, read.warnings)
         completed = self._learned.encoder.complete(read.frame, read.match, filled, read.limits)
         return restore(X, table, completed, kind)
 
@@ -269,13 +271,22 @@ class RigidRegressor(RegressorMixin, SummarisedEstimator):  # type: ignore[misc]
         notices: list[Notice],
         level: float | None = None,
         explain: bool = False,
-        depth: int = 4,
     ) -> Prediction:
         for notice in notices:
-            warnings.warn(notice.message, stacklevel=depth)
-        return self._predictor.predict(
-            self.model_.layout.expand(codes), level, explain, codes=codes
-        )
+            warnings.warn(notice.message, stacklevel=4)
+        return self._predictor.predict(self.model_.layout.expand(codes), level, explain, codes)
+
+    def _fill(self, codes: FloatArray, notices: list[Notice]) -> FloatArray:
+        prediction = self._run(codes, notices)
+        if prediction.impossible.any() and (
+            names := absurd_columns(self.model_, codes, prediction.filled)
+        ):
+            warnings.warn(
+                f"Some fills of {listed(names)} are impossible values, such as a negative amount "
+                "or a share above 100%. Fit with bounds=True to keep them in the range seen.",
+                stacklevel=3,
+            )
+        return prediction.filled
 
     def _settings(self) -> FitSettings:
         parameters = {name: getattr(self, name) for name in SETTINGS}

@@ -65,7 +65,7 @@ class Training:
 
 def read_training(estimator: Any, X: Any, y: Any, sample_weight: Any) -> Training:
     """Also records `n_features_in_` and `feature_names_in_` on the estimator."""
-    X = _collected(X)
+    X = rows_as_frame(X) if isinstance(X, list) and is_rows(X) else _collected(X)
     with _as_engine_error():
         numbers = _plain_numbers(estimator, X)
         validate_data(
@@ -163,7 +163,7 @@ def read_table(estimator: Any, learned: Learned, X: Any) -> tuple[pl.DataFrame, 
     """New rows as a Polars frame, and as the model reads them."""
     X, encoder = _collected(X), learned.encoder
     if is_rows(X):
-        table = rows_as_frame(X)
+        table = rows_as_frame(X, encoder.features[0])
         return table, read_frame(encoder, table)
     if learned.columns is None or not is_frame(X):
         with _as_engine_error():

@@ -129,7 +129,8 @@ def _is_subheading(row: Row, survey: Survey, order: Order) -> bool:
     is_bracketed = all(cell[0] in "([-" for cell in row if cell)
     # A lone word is a unit, or else a bad cell in an empty row, which a prediction must report.
     is_lone = not order.known and sum(len(cell) > 1 for cell in row) <= 1
-    return words > 1 or is_bracketed or is_lone
+    are_signs = all(len(cell) <= 1 and not cell.isalnum() for cell in row)
+    return words > 1 or is_bracketed or is_lone or are_signs
 
 
 def _is_record(row: Row, names: Row, survey: Survey, order: Order) -> bool:

@@ -132,6 +132,10 @@ class Encoder:
     def to_dict(self) -> dict[str, Any]:
         return self._spec.model_dump(mode="json")
 
+    def knows(self, name: str) -> bool:
+        """Whether the training table had this column, as a feature or not."""
+        return self._known.find(name) is not None
+
     def find(self, name: str, row: int) -> int | None:
         """The feature that a row's key names; None for another column of the training table."""
         j = self._known.find(name)

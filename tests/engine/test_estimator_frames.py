@@ -280,3 +280,20 @@ def test_dask_input_is_predicted_lazily_a_partition_at_a_time(model, frame, cell
     assert numeric.score(da.from_array(X, (40, 1)), da.from_array(cells[1])) == numeric.score(
         X, cells[1]
     )
+
+
+def test_an_absurd_fill_is_warned_of_and_bounds_prevent_it():
+    humidity = np.linspace(20, 90, N)
+    table = pd.DataFrame(
+        {"humidity": humidity, "rain": np.maximum(humidity - 50, 0), "x": humidity}
+    )
+    dry = {"humidity": 5}
+    with pytest.warns(UserWarning, match="fills of 'rain' are impossible.*bounds=True"):
+        assert RigidRegressor(**QUICK).fit(table, np.sin(humidity)).impute(dry)[0, 1] < 0
+    assert RigidRegressor(**QUICK, bounds=True).fit(table, np.sin(humidity)).impute(dry)[0, 1] == 0
+
+
+def test_a_list_of_rows_can_be_fitted(cells):
+    table = pl.DataFrame(cells[0])
+    fitted = [RigidRegressor(**QUICK).fit(X, cells[1]) for X in (table, table.to_dicts())]
+    assert_array_equal(fitted[0].coef_, fitted[1].coef_)

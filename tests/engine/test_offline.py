@@ -68,6 +68,7 @@ def test_frames_are_matched_by_name_and_other_columns_pass(offline, frame):
 
 def test_the_target_is_never_taken_for_a_typo(offline):
     assert_reads_as(offline, [{"alcohol2": 5, "grade": 1}], [[None, 0, None, None]])
+    assert_reads_as(offline, [{"alcohol2": 5}], [[None] * 4])
 
 
 def test_an_unseen_level_is_a_gap_with_a_warning(offline):

@@ -58,6 +58,7 @@ def test_postcodes_are_labels_and_other_codes_are_questioned():
         assert (column.type, "`types`" in warnings["read_as_labels"]) == ("categorical", True)
     assert noticed("zip_code", cells, types=["zip_code:numeric"])[0].type == "numeric"
     assert "`types=store_id:categorical`" in noticed("store_id", cells)[1]["likely_codes"]
+    assert "likely_codes" in noticed("zip", 41000 + RNG.choice(900, 50))[1]
     assert noticed("zip_speed", cells)[1] == {}
 
 

@@ -117,6 +117,7 @@ def test_a_limit_is_filled_within_itself(houses):
         ("Good,2001,70\nPoor,1995,180\nTotal,3996,250\nMean,1998,125\n", 2),
         ("Oslo,unknown,unknown\nPoor,1995,180\nGood,2010,55\n", 3),
         (",(year),(m2)\nPoor,1995,180\nGood,2010,55\n", 2),
+        (",-,$\nPoor,1995,180\nGood,2010,55\n", 2),
         ("Good,2001,70\ncondition,built,area\nGood,2010,55\n", 3),
         ("Good,2001,70\n,,\n", 2),
         ("Good,2001,70\n,,\n,,\n,,\n", 1),
@@ -127,7 +128,7 @@ def test_only_what_is_plainly_no_record_is_left_out(houses, rows, n_records):
     assert len(houses.predict(content)) == n_records
     if n_records < rows.count("\n"):
         assert houses.warned.keys() & {"skipped_footer", "skipped_rows", "empty_rows"}
-    if "(" not in rows:
+    if not rows.startswith(","):
         assert len(houses.predict(content, skip_rows=0, skip_footer=0)) == rows.count("\n")
 
 

@@ -19,13 +19,14 @@ from rigid_engine.encoding.columns.guesses import (
     spread,
 )
 from rigid_engine.encoding.columns.ids import names_a_postcode
-from rigid_engine.encoding.columns.labels import read_levels
+from rigid_engine.encoding.columns.labels import read_levels, seldom_repeat
 from rigid_engine.encoding.columns.strays import SLIP_SHARE, are_few, cited
 from rigid_engine.encoding.schemas import ColumnFormat, ColumnType
 from rigid_engine.errors import EngineError
 from rigid_engine.names import counted, quoted
 
 _MOST_REMEMBERED = 200
+_MOST_POSTCODES = 10_000  # As many levels as a category may have.
 _POSTCODE = re.compile(r"[0-9]{3,7}")
 _DATE_NAME = re.compile(r"(?i:(?<![a-z])(date|day|datum)(?![a-z]))|[a-z]Date")
 
@@ -111,7 +112,10 @@ def _postcodes(cells: Cells, name: str) -> str | None:
     """Why a column is one of postcodes, if it is: its name says so, and its cells look so."""
     if not names_a_postcode(name):
         return None
-    numbers = [cell.strip() for cell in spread(cells.as_text().drop_nulls()) if any_number(cell)]
+    text = cells.as_text().drop_nulls()
+    if seldom_repeat(text) or text.n_unique() > _MOST_POSTCODES:
+        return None  # As labels they could be no feature at all.
+    numbers = [cell.strip() for cell in spread(text) if any_number(cell)]
     if not numbers or not all(_POSTCODE.fullmatch(cell) for cell in numbers):
         return None
     return (

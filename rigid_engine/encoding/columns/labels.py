@@ -22,10 +22,8 @@ _COUNTRY_CODE = re.compile(r"[A-Z]{2}")
 def read_levels(cells: Cells, base: ColumnFormat, kind: ColumnType | None) -> Column:
     """The column with one spelling for each level."""
     text = cells.as_text()
-    n_given, n_distinct = text.count(), text.drop_nulls().n_unique()
     if kind is None:
-        seldom_repeat = n_distinct > max(n_given / 2, _MOST_RARE_LEVELS)
-        kind = "text" if seldom_repeat else "categorical"
+        kind = "text" if seldom_repeat(text.drop_nulls()) else "categorical"
     format = base.model_copy(update={"type": kind}, deep=True)
     if kind == "text":
         return Column(convert(cells, format)[0], format)
@@ -63,6 +61,11 @@ def read_levels(cells: Cells, base: ColumnFormat, kind: ColumnType | None) -> Co
         remedy = "If they are one, correct the file."
         column.note("similar_levels", f"has {listed(alike)}, read as two levels. {remedy}")
     return column
+
+
+def seldom_repeat(labels: pl.Series) -> bool:
+    """Whether they are free text or ids, rather than the levels of a category."""
+    return labels.n_unique() > max(len(labels) / 2, _MOST_RARE_LEVELS)
 
 
 def _is_yes_no(labels: set[str]) -> bool:

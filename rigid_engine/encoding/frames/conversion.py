@@ -96,7 +96,7 @@ def _is_number(dtype: pl.DataType) -> bool:
 
 def _from_pandas(series: Any) -> pl.Series:
     dtype = series.dtype
-    if isinstance(dtype, np.dtype):
+    if isinstance(dtype, np.dtype) and dtype.kind != "O":
         return to_series(series.to_numpy())
     if dtype.name == "category":
         return _from_categories(series.cat)
@@ -105,9 +105,16 @@ def _from_pandas(series: Any) -> pl.Series:
     if dtype.kind in "biuf" and hasattr(dtype, "numpy_dtype"):  # Nullable, or backed by Arrow.
         values = _from_array(series.to_numpy(dtype.numpy_dtype, na_value=dtype.numpy_dtype.type(0)))
         return values.scatter(np.flatnonzero(series.isna()), None)
-    if dtype.name in ("str", "string"):
-        return pl.Series(series.to_numpy(object, na_value=None).tolist(), dtype=pl.String)
-    return from_objects(series.to_numpy(object))
+    try:
+        if dtype.name in ("str", "string"):
+            return pl.Series(series.to_numpy(object, na_value=None).tolist(), dtype=pl.String)
+        return from_objects(series.to_numpy(object))
+    except UnicodeError:
+        raise EngineError(
+            "invalid_value",
+            f"Column {quoted(str(series.name))} has text that is not valid Unicode. Read its file "
+            "again with the right encoding.",
+        ) from None
 
 
 def _from_categories(categories: Any) -> pl.Series:

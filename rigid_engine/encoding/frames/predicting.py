@@ -70,7 +70,9 @@ def read_rows(encoder: Encoder, data: Any) -> Encoded:
     rows = []
     for row in _as_rows(data):
         if (keys := tuple(row.keys())) not in features:
-            positions = encoder.match(list(map(str, keys))).features if keys else []
+            names = list(map(str, keys))
+            is_empty = all(encoder.knows(name) and encoder.find(name, 0) is None for name in names)
+            positions = [] if is_empty else encoder.match(names).features
             features[keys] = [
                 (feature, keys[position])
                 for feature, position in zip(encoder.columns, positions, strict=False)
@@ -80,9 +82,10 @@ def read_rows(encoder: Encoder, data: Any) -> Encoded:
     return encoder.encode_rows(rows)
 
 
-def rows_as_frame(data: Any) -> pl.DataFrame:
+def rows_as_frame(data: Any, spare: str = "") -> pl.DataFrame:
+    """Rows with no keys at all get the empty column `spare`, or the frame would have no height."""
     rows = _as_rows(data)
-    keys = dict.fromkeys(key for row in rows for key in row.keys())  # noqa: SIM118
+    keys = dict.fromkeys(key for row in rows for key in row.keys()) or {spare: None}  # noqa: SIM118
     return named([from_objects(row.get(key) for row in rows) for key in keys], keys)
 
 

@@ -59,6 +59,8 @@ def _completed(own: Any, before: pl.Series, values: pl.Series) -> Any:
 def _like(before: pl.Series, values: pl.Series) -> pl.Series:
     """The values in the dtype of `before`, unless that would change one of them."""
     dtype = before.dtype
+    if not values.count() and not before.count():
+        return before
     if dtype == pl.Boolean and values.dtype == pl.String:
         meanings = {level: truth(level) for level in values.drop_nulls().unique()}
         if None not in meanings.values():
