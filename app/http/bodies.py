@@ -10,7 +10,7 @@ from starlette.requests import Request
 from app.context import Context
 from app.errors import TooLarge, UnsupportedMedia
 
-_WRITE_BYTES = 2**20  # Enough to be worth handing to a thread.
+_WRITE_BYTES = 2**19  # Enough to be worth handing to a thread.
 # Not "utf-8" and the like, which some clients put there by mistake.
 _OTHER_CODINGS = (b"br", b"zstd", b"compress", b"bzip2", b"xz", b"lz4", b"snappy")
 

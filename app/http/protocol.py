@@ -10,7 +10,7 @@ from app.errors import BadRequest, Problem, RequestTimeout
 from app.http.problems import problem_response
 from app.settings import Settings
 
-# The parser would buffer headers without end, and before any key has been checked.
+# The parser would buffer headers or trailers without end, and before any key has been checked.
 _LONGEST_HEAD = 256 * 2**10
 # A body must bring this much within each timeout, or a byte now and then would keep it open.
 _LEAST_PROGRESS = 4096
@@ -31,7 +31,8 @@ class Protocol(HttpToolsProtocol):
         self._body_timeout = settings.body_timeout_seconds
         self._tick = min(self._header_timeout, self._body_timeout) / _CHECKS_PER_TIMEOUT
         self._awaiting: Literal["head", "body"] | None = "head"
-        self._received = 0  # of the head, or of the body since it last made progress
+        self._buffered = 0  # since the parser last handed anything on
+        self._received = 0  # since the body last made progress
         self._waited = 0.0
         self._is_in_head = False  # and not in the silence or blank lines before it
         self._unsent = 0
@@ -50,8 +51,9 @@ class Protocol(HttpToolsProtocol):
         self._unset_keepalive_if_required()
         if self._awaiting is None:
             self._await("head")
-        elif self._awaiting == "head" and self._received > _LONGEST_HEAD:
+        if self._buffered > _LONGEST_HEAD:
             return self.send_400_response("")
+        self._buffered += len(data)
         self._received += len(data)
         while True:
             try:
@@ -72,7 +74,7 @@ class Protocol(HttpToolsProtocol):
         super().on_message_begin()
 
     def on_headers_complete(self) -> None:
-        self._is_in_head = False
+        self._is_in_head, self._buffered = False, 0
         if not self.parser.should_upgrade():
             self._await("body")
             super().on_headers_complete()
@@ -83,6 +85,10 @@ class Protocol(HttpToolsProtocol):
             lines = [b"%s: %s" % header for header in self.headers if header[0] != b"upgrade"]
             first = b"%s %s HTTP/%s" % (method, self.url, version)
             self._head_without_upgrade = b"\r\n".join([first, *lines, b"", b""])
+
+    def on_body(self, body: bytes) -> None:
+        self._buffered = 0
+        super().on_body(body)
 
     def on_message_complete(self) -> None:
         if not self.parser.should_upgrade():

@@ -49,9 +49,14 @@ def test_a_malformed_request_gets_a_problem_document(patient, line):
     assert (status, json.loads(body)["code"]) == (400, "malformed_request")
 
 
-def test_endless_headers_are_cut_off(patient):
+@pytest.mark.parametrize(
+    "start",
+    [b"GET /health HTTP/1.1\r\n", message("POST /sign-in", transfer_encoding="chunked") + b"0\r\n"],
+    ids=["headers", "trailers"],
+)
+def test_endless_headers_are_cut_off(patient, start):
     megabytes = 0
-    with connect(patient, b"GET /health HTTP/1.1\r\nX-Long: ") as connection:
+    with connect(patient, start + b"X-Long: ") as connection:
         with suppress(ConnectionError):
             while megabytes < 64:
                 connection.sendall(b"a" * 2**20)
