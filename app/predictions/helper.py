@@ -1,6 +1,8 @@
 """A model at work in a helper process, where it can stall no request and can be stopped."""
 
+import os
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar
 
 from app.models.serving import ServingModel, StoredModel
@@ -37,9 +39,20 @@ def _with_model(
     known_by: str | StoredModel, function: Callable[..., Result], args: tuple[Any, ...]
 ) -> list[Result]:
     global _last_used
+    _leave_a_core()
     if isinstance(known_by, StoredModel):
         _last_used = None  # Never two in memory.
         _last_used = known_by.load(_FACTOR_CACHE_BYTES)
     elif _last_used is None or _last_used.id != known_by:
         return []
     return [function(_last_used, *args)]
+
+
+@cache
+def _leave_a_core() -> None:
+    """Low priority is not enough: a busy core finishes its slice of time before it serves the API.
+
+    The threads of Polars and of the engine start later, and inherit this.
+    """
+    if hasattr(os, "sched_setaffinity") and len(cores := sorted(os.sched_getaffinity(0))) > 1:
+        os.sched_setaffinity(0, cores[1:])

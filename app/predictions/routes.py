@@ -137,9 +137,9 @@ async def evaluate(
     request: Request, context: ContextDep, ref: ModelRef, body: EvaluateRequest
 ) -> Evaluation:
     """Measure the model's errors, the coverage of its intervals and drift on a stored dataset."""
+    model = await model_of(request, ref)
     dataset = await run_in_threadpool(get_dataset, context, body.dataset_id)
-    is_medium = dataset.n_rows <= MEDIUM.most_rows(await model_of(request, ref))
-    lane: LaneName = "medium" if is_medium else "bulk"
+    lane: LaneName = "medium" if dataset.n_rows <= MEDIUM.most_rows(model) else "bulk"
     return await run_in_lane(request, lane, evaluation.evaluate, context, ref, body)
 
 

@@ -7,7 +7,9 @@ import polars as pl
 import pytest
 
 from app.datasets.access import open_dataset
+from app.datasets.service import delete_dataset
 from app.jobs.schemas import ScoreRequest
+from app.predictions import evaluation
 from app.worker.scoring import score_dataset
 from tests.support.calls import ok, refusal, upload
 from tests.support.houses import houses, predict, values
@@ -82,3 +84,14 @@ def test_a_dataset_without_a_usable_target_is_refused(shop, table, code, words):
 def test_an_unknown_dataset_is_not_found(shop, dataset_id):
     reply = shop.post("/v1/models/houses/evaluate", json={"dataset_id": dataset_id})
     refusal(reply, 404, "dataset_not_found")
+
+
+def test_a_dataset_deleted_during_its_evaluation_is_not_found(shop, monkeypatch):
+    real = evaluation.in_helper
+
+    def delete_first(limits, model, measure, opened, level):
+        delete_dataset(shop.app.state.context, opened.dataset.id)
+        return real(limits, model, measure, opened, level)
+
+    monkeypatch.setattr(evaluation, "in_helper", delete_first)
+    refusal(evaluate(shop, houses(20)), 404, "dataset_not_found")
