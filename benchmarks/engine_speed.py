@@ -1,16 +1,23 @@
-"""Speed and memory of a fit, beside conic solvers and IterativeImputer + RidgeCV.
+"""Speed and memory of a fit, beside conic solvers, LightGBM and IterativeImputer + RidgeCV.
 
-The wide table has the S&P 500 correlations if --data holds sp500_corr.npy, and otherwise those of
-a random factor model.
+With --data it adds Ames, and rows simulated from the S&P 500 correlations. Every other table is
+wholly simulated.
 """
 
+import os
+import subprocess
+import sys
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
@@ -27,7 +34,9 @@ from benchmarks.harness import (
     report,
     timed,
 )
+from rigid_engine import RigidRegressor
 from rigid_engine.arrays import FloatArray
+from rigid_engine.boosting.library import lightgbm
 from rigid_engine.fitting import fit
 from rigid_engine.gaps.patterns import find_patterns
 from rigid_engine.moments.estimation import MomentEstimator
@@ -45,6 +54,7 @@ GAMMA = 0.5
 BARE = FitSettings(gamma=GAMMA, alpha=0.0, covariance="pairwise", cv=0)
 TIMED_ITERATIONS = 20
 MEGABYTE = 1e6
+PENGUINS = Path(__file__).parents[1] / "examples" / "penguins.csv"
 
 
 def factor_correlation(p: int) -> FloatArray:
@@ -61,11 +71,11 @@ def table(n: int, p: int, n_patterns: int | None = None) -> tuple[FloatArray, Fl
     return sample.X if n_patterns else with_gaps(sample.complete, GAP_RATE, seed=2), sample.y
 
 
-def against_conic_solvers(correlation: FloatArray, n: int) -> Iterator[Measure]:
-    sample = fixed_pattern_sample(correlation, n, GAP_RATE, seed=0)
+def against_conic_solvers(kind: str, correlation: FloatArray, speedup: float) -> Iterator[Measure]:
+    sample = fixed_pattern_sample(correlation, 1000, GAP_RATE, seed=0)
     X = (sample.X - np.nanmean(sample.X, axis=0)) / np.nanstd(sample.X, axis=0)
     y = (sample.y - sample.y.mean()) / sample.y.std()
-    name = f"{n:,} × {len(correlation)}, 100 patterns"
+    name = f"1,000 × {len(correlation)}, {kind}"
 
     seconds, fitted = timed(lambda: fit(X, y, BARE), repeats=5)
     by_rows, _ = timed(lambda: fit(X, y, replace(BARE, solver="admm-rows")), repeats=3)
@@ -73,7 +83,7 @@ def against_conic_solvers(correlation: FloatArray, n: int) -> Iterator[Measure]:
     clarabel, scs = (problem.solve(GAMMA, 0.0, solver) for solver in ("CLARABEL", "SCS"))
     on_one_thread = problem.solve(GAMMA, 0.0, "CLARABEL", max_threads=1)
     for peer, theirs, target in (
-        ("Clarabel's solve", min(clarabel.seconds, on_one_thread.seconds), 150),
+        ("Clarabel's solve", min(clarabel.seconds, on_one_thread.seconds), speedup),
         ("SCS's solve", scs.seconds, None),
         ("admm-rows", by_rows, None),
     ):
@@ -96,6 +106,48 @@ def against_imputation(n: int) -> Iterator[Measure]:
     X, y = table(10 * n, 50)
     larger, _ = timed(lambda: fit(X, y))
     yield Measure(f"{10 * n:,} × 50: default fit, to {n:,} rows", larger, seconds, "s", at_most=13)
+
+
+def against_boosting(name: str, X: Any, y: Any, at_most: float) -> Iterator[Measure]:
+    """Both get the same table, and LightGBM the better of one thread and all."""
+    seconds, _ = timed(lambda: RigidRegressor().fit(X, y))
+    peers = (lightgbm().LGBMRegressor(n_estimators=100, n_jobs=n, verbose=-1) for n in (1, -1))
+    peer = min(timed(partial(booster.fit, X, y))[0] for booster in peers)
+    title = f"{name}: default fit, to 100 rounds of LightGBM"
+    yield Measure(title, seconds, peer, "s", at_most=at_most)
+
+
+def wide_table(n: int, p: int) -> Iterator[Measure]:
+    sample = fixed_pattern_sample(factor_correlation(p), n, 0.0, n_patterns=1, seed=1)
+    X = with_gaps(sample.complete, 0.5, seed=2)
+    yield from against_boosting(f"{n:,} × {p}, 50% random gaps", X, sample.y, at_most=5)
+
+
+def many_levels(path: Path) -> Iterator[Measure]:
+    frame = pd.read_csv(path)
+    y = frame.pop(frame.columns[-1])
+    frame = frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number"), "category"))
+    yield from against_boosting("Ames", frame, y, at_most=4)
+
+
+def commands() -> Iterator[Measure]:
+    """CPU time, children included, of the best of three runs."""
+
+    def cpu_seconds(*arguments: object) -> float:
+        before = sum(os.times()[2:4])
+        subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True)
+        return sum(os.times()[2:4]) - before
+
+    peer = min(cpu_seconds("-c", "import numpy, polars") for _ in range(3))
+    with tempfile.TemporaryDirectory() as folder:
+        model = Path(folder, "model.json")
+        for command, arguments, at_most in (
+            ("fit", (PENGUINS, "--target", "body_mass_g", "--output", model), 4),
+            ("predict", (model, PENGUINS), 3),
+        ):
+            seconds = min(cpu_seconds("-m", "app", command, *arguments) for _ in range(3))
+            title = f"`rigid {command}` on the penguins: CPU time, to importing NumPy and Polars"
+            yield Measure(title, seconds, peer, "s", at_most=at_most)
 
 
 def against_a_read(n: int) -> Iterator[Measure]:
@@ -126,26 +178,33 @@ def _prepare_fit(n: int, p: int, n_patterns: int | None, solver: str) -> Callabl
     return partial(fit, *table(n, p, n_patterns), FitSettings(solver=solver))
 
 
-def wide_correlation(data: Path | None) -> FloatArray:
-    if data and (path := data / "sp500_corr.npy").exists():
-        return np.load(path).astype(np.float64)
-    return factor_correlation(447)
-
-
 def main() -> None:
-    args = argument_parser(__doc__).parse_args()
+    parser = argument_parser(__doc__)
+    parser.add_argument("--only", nargs="+", metavar="PART", help="run only these parts")
+    args = parser.parse_args()
     divisor = 10 if args.quick else 1
     width = 447 // divisor
+    parts = {
+        "conic": against_conic_solvers("factor model", factor_correlation(width), 120),
+        "wide": wide_table(1000 // divisor, 500 // divisor),
+        "tall": against_imputation(20_000 // divisor),
+        "iteration": against_a_read(200_000 // divisor),
+        "memory": chain(
+            memory(200_000 // divisor, 50, None),
+            memory(200_000 // divisor, 50, None, "minibatch"),
+            memory(1_000_000 // divisor, 20, 200),
+        ),
+        "commands": commands(),
+    }
+    if args.data:
+        stocks = np.load(args.data / "sp500_corr.npy").astype(np.float64)[:width, :width]
+        parts["stocks"] = against_conic_solvers("S&P correlations", stocks, 200)
+        parts["ames"] = many_levels(args.data / "natural" / "ames_prices.csv")
+    if unknown := set(args.only or ()) - parts.keys():
+        parser.error(f"no part {min(unknown)!r}; choose from {', '.join(parts)}")
     warm_fitting()
-    parts = [
-        against_conic_solvers(wide_correlation(args.data)[:width, :width], 1000),
-        against_imputation(20_000 // divisor),
-        against_a_read(200_000 // divisor),
-        memory(200_000 // divisor, 50, None),
-        memory(200_000 // divisor, 50, None, "minibatch"),
-        memory(1_000_000 // divisor, 20, 200),
-    ]
-    measures = [measure for part in progress(parts, "engine speed") for measure in part]
+    chosen = progress(args.only or parts, "engine speed")
+    measures = [measure for name in chosen for measure in parts[name]]
     if args.quick:  # The targets are set for the full sizes.
         measures = [replace(measure, at_most=None, at_least=None) for measure in measures]
     report("engine_speed", measures, args.out)
