@@ -9,11 +9,17 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from rigid_engine.errors import EngineError
     from rigid_engine.estimator import RigidRegressor
+    from rigid_engine.imputer import RigidImputer
     from rigid_engine.offline import ExportedModel
 
-__all__ = ["EngineError", "ExportedModel", "RigidRegressor"]
+__all__ = ["EngineError", "ExportedModel", "RigidImputer", "RigidRegressor"]
 
-_MODULES = {"EngineError": "errors", "ExportedModel": "offline", "RigidRegressor": "estimator"}
+_MODULES = {
+    "EngineError": "errors",
+    "ExportedModel": "offline",
+    "RigidImputer": "imputer",
+    "RigidRegressor": "estimator",
+}
 
 
 def __getattr__(name: str) -> object:

@@ -11,6 +11,7 @@ import numpy as np
 from rigid_engine.calibration.interval import warm_intervals
 from rigid_engine.choice.warmup import warm_kinds
 from rigid_engine.compiled import watching_compilation
+from rigid_engine.completion.warmup import warm_completing
 from rigid_engine.fitting import fit
 from rigid_engine.progress import Progress
 from rigid_engine.settings import FitSettings
@@ -24,11 +25,12 @@ def warm_prediction(progress: Callable[[Progress], None] | None = None) -> None:
 
 
 def warm_fitting(progress: Callable[[Progress], None] | None = None) -> None:
-    """Ready every kernel that a fit can reach, by fitting a tiny table."""
+    """Ready every kernel that a fit or a completion can reach, on a tiny table."""
     X, y = np.split(np.random.default_rng(0).standard_normal((12, 4)), [3], axis=1)
     X[::2, 0] = np.nan
     with _watched(progress):
         fit(X, y[:, 0], FitSettings(gamma=0.5, alpha=0.1, cv=2, components=2, inference=True))
+        warm_completing()
     warm_prediction(progress)
 
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from app.cli import running
+from app.cli.complete import complete
 from app.cli.fit import fit
 from app.cli.keys import keys
 from app.cli.predict import predict
@@ -20,6 +21,7 @@ cli = typer.Typer(
 )
 cli.command()(fit)
 cli.command()(predict)
+cli.command()(complete)
 cli.command()(running.serve)
 cli.command()(running.worker)
 cli.command()(running.migrate)
