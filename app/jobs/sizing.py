@@ -15,6 +15,8 @@ from app.settings import MIB, Settings
 from rigid_engine.encoding.planning import TrainingPlan
 from rigid_engine.errors import EngineError
 from rigid_engine.memory import estimate_memory
+from rigid_engine.preparation.shape import Shape
+from rigid_engine.validation.policy import sample_size
 
 _BYTES_A_NUMBER, _BYTES_A_WRITTEN_NUMBER = 8, 22
 # A sample may lack what the whole table has.
@@ -31,7 +33,7 @@ def fits_on_cluster(opened: OpenDataset, request: TrainRequest, settings: Settin
         return False
     n_rows, remedy = plan.n_usable_rows, "or set RIGID_DASK_ADDRESS to fit it on a Dask cluster"
     if settings.dask_address is not None:
-        n_rows = min(n_rows, sample_size(n_terms))
+        n_rows = sample_size(Shape(n_rows, n_terms, plan.missing_share, plan.n_patterns))
         needed = _fit_bytes(_scaled(plan, n_rows / plan.n_usable_rows), n_rows, request)
         if needed <= settings.job_memory_limit_bytes:
             return True
@@ -100,7 +102,3 @@ def _check_model_size(params: FitParams, n_terms: int, settings: Settings) -> No
             f"{params.components} components of {n_terms:,} terms make a model of about "
             f"{size / MIB:,.0f} MiB. Use fewer of either, or raise RIGID_MAX_IMPORT_BYTES.",
         )
-
-
-def sample_size(n_terms: int) -> int:
-    return max(50_000, 400 * n_terms)

@@ -8,7 +8,6 @@ from app.processes.child import Usage
 from app.processes.forks import ForkServer
 from app.processes.inside import Progress, report_progress
 from app.settings import MIB, Settings
-from app.worker.preload import preload_trees
 from app.worker.tasks import Findings, Report, Task
 
 _REPORT_SECONDS = 0.25
@@ -31,8 +30,8 @@ def run_in_child(forks: ForkServer, task: Task, settings: Settings, report: Repo
 
     # On a fresh install the kernels are still compiling, which is not on the job's clock.
     server = forks.start(lambda usage: relay(usage.progress))
-    if task.grows_trees:
-        server.call(preload_trees, watch=lambda _: relay(None))
+    for preload in task.preloads:
+        server.call(preload, watch=lambda _: relay(None))
     with closing(forks.fork(_NICENESS)) as child:
         try:
             return child.call(task, report_progress, watch=watch)

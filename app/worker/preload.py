@@ -18,6 +18,10 @@ def preload() -> None:
 
 
 def preload_trees() -> None:
-    """Left until a job needs it, since it takes seconds and much memory."""
+    """Like Dask, left until a job needs it, since it takes seconds and much memory."""
     with suppress(EngineError):  # The job will meet it again, and report it.
         lightgbm()
+
+
+def preload_dask() -> None:
+    importlib.import_module("app.worker.cluster")

@@ -1,6 +1,6 @@
 """The work of a job, as the child process does it: files in, a file out, no database."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -14,11 +14,13 @@ from app.models.serving import StoredModel
 from app.models.summary import warnings_of
 from app.models.training import train
 from app.settings import Settings
+from app.worker.preload import preload_dask, preload_trees
 from app.worker.scoring import score_dataset
 from rigid_engine.encoding.notices import Notice
 
 # Takes the stage, and the share of the task that is done.
 Report = Callable[[str, float], None]
+Preload = Callable[[], None]
 
 
 class Findings(NamedTuple):
@@ -30,7 +32,8 @@ class Findings(NamedTuple):
 
 class Task(Protocol):
     @property
-    def grows_trees(self) -> bool: ...
+    def preloads(self) -> Sequence[Preload]:
+        """What the fork server should have loaded, so that each child need not."""
 
     def __call__(self, report: Report) -> Findings: ...
 
@@ -45,8 +48,9 @@ class Training:
     settings: Settings
 
     @property
-    def grows_trees(self) -> bool:
-        return self.request.params.model in ("boosted", "auto")
+    def preloads(self) -> Sequence[Preload]:
+        trees = [preload_trees] if self.request.params.model in ("boosted", "auto") else []
+        return [*trees, preload_dask] if self.settings.dask_address else trees
 
     def __call__(self, report: Report) -> Findings:
         request, settings = self.request, self.settings
@@ -80,7 +84,10 @@ class Scoring:
     request: ScoreRequest
     settings: Settings
     model: StoredModel
-    grows_trees = False
+
+    @property
+    def preloads(self) -> Sequence[Preload]:
+        return [preload_dask] if scores_on_cluster(self.table, self.settings) else []
 
     def __call__(self, report: Report) -> Findings:
         table, request, settings = self.table, self.request, self.settings
