@@ -22,7 +22,8 @@ RUN /opt/rigid/bin/pip install -c constraints.txt --no-deps .
 WORKDIR /opt/kernels
 ENV NUMBA_CACHE_DIR=/opt/kernels NUMBA_CPU_FEATURES=""
 RUN for cpu in generic $(grep -qw avx2 /proc/cpuinfo && echo x86-64-v3); do \
-      NUMBA_CPU_NAME="$cpu" /opt/rigid/bin/python -c "from app.worker.preload import *; preload()" \
+      NUMBA_CPU_NAME="$cpu" /opt/rigid/bin/python \
+        -c "from rigid_engine.warmup import *; warm_fitting()" \
       && touch "$cpu" || exit 1; \
     done \
  && chmod -R a+rX .

@@ -1,15 +1,14 @@
 """Create, read and delete datasets."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from sqlalchemy.exc import IntegrityError
 
 from app.context import Context
 from app.datasets.access import describe, open_original, sources_of
-from app.datasets.access import open_dataset as open_dataset
 from app.datasets.orm import DatasetRow, original_key, table_key
 from app.datasets.preparation import prepare
 from app.datasets.registration import survey
@@ -97,13 +96,6 @@ def reread_dataset(
         return register_dataset(context, earlier.source.url, name, options, idempotency_key)
     with open_original(context, earlier) as path:
         return create_dataset(context, path, name, options, idempotency_key)
-
-
-@contextmanager
-def open_table(context: Context, dataset_id: str) -> Iterator[Path]:
-    """A local path of an uploaded dataset's Parquet file."""
-    with open_dataset(context, dataset_id) as opened:
-        yield Path(opened.table.files[0].url)
 
 
 def get_dataset(context: Context, dataset_id: str) -> Dataset:

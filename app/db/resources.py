@@ -1,26 +1,22 @@
 """Ids and look-ups, the same for datasets, jobs and models."""
 
-import re
-import secrets
-import time
 from typing import Any, TypeVar
 
 from sqlalchemy.orm import QueryableAttribute, Session, undefer
 
+from app.db.ids import has_id_form, make_id
 from app.db.orm import Resource
-from app.db.pages import PageQuery as PageQuery
 from app.errors import NotFound
 
 Row = TypeVar("Row", bound=Resource)
 
 
 def new_id(kind: type[Resource]) -> str:
-    """Ids begin with the time, so they sort by age and can serve as cursors."""
-    return f"{kind.id_prefix}_{time.time_ns() // 1000:013x}{secrets.token_hex(6)}"
+    return make_id(kind.id_prefix)
 
 
 def is_id(kind: type[Resource], text: str) -> bool:
-    return re.fullmatch(f"{kind.id_prefix}_[0-9a-f]{{25}}", text) is not None
+    return has_id_form(kind.id_prefix, text)
 
 
 def fetch(

@@ -7,8 +7,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from app.db.pages import SORT_DESCRIPTION, PageQuery
+from app.models.names import Word
 from app.models.params import FitParams
-from app.models.refs import Word
 from app.models.schemas import ColumnRoles
 from app.predictions.schemas import DEFAULT_LEVEL, Level, OutputFormat
 from rigid_engine.encoding.encoder import Unseen

@@ -4,6 +4,7 @@ from sqlalchemy import Double, ForeignKey, UniqueConstraint
 from sqlalchemy.orm import Mapped, mapped_column, relationship, validates
 
 from app.db.orm import Base, Document, Resource, label_of
+from app.models.names import ID_PREFIX
 
 # 2 adds to the summary and the report. `summary.current_summary` reads a row of 1.
 FORMAT_VERSION = 2
@@ -13,7 +14,7 @@ class ModelRow(Resource):
     __tablename__ = "models"
     __table_args__ = (UniqueConstraint("name", "version"),)
     noun = "model"
-    id_prefix = "mdl"
+    id_prefix = ID_PREFIX
 
     name: Mapped[str | None]
     version: Mapped[int | None]

@@ -10,7 +10,7 @@ from app.http.lanes import LaneName, run_in_lane
 from app.http.routing import ContextDep, IdempotencyKey, ModelRef, api_router
 from app.models import service
 from app.models.importing import SMALL_EXPORT_BYTES
-from app.models.refs import Word
+from app.models.names import Word
 from app.models.schemas import AliasRequest, Export, Model, ModelQuery, PatternQuery, Patterns
 from rigid_engine.report import FitReport
 

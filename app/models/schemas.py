@@ -6,8 +6,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from app.db.pages import SORT_DESCRIPTION, PageQuery
+from app.models.names import Word
 from app.models.params import FitParams
-from app.models.refs import Word
 from rigid_engine.encoding.notices import Notice
 from rigid_engine.encoding.roles import Roles
 from rigid_engine.estimates import Estimate

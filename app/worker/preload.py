@@ -6,15 +6,15 @@ Nothing here may grow a tree: OpenMP's threads, once started, leave a forked chi
 import importlib
 from contextlib import suppress
 
+from app.processes.inside import report_progress
 from rigid_engine.boosting.library import lightgbm
 from rigid_engine.errors import EngineError
-from rigid_engine.warmup import warm_fitting, warm_prediction
+from rigid_engine.warmup import warm_fitting
 
 
 def preload() -> None:
     importlib.import_module("app.worker.tasks")
-    warm_fitting()
-    warm_prediction()
+    warm_fitting(lambda progress: report_progress(progress.stage, progress.fraction))
 
 
 def preload_trees() -> None:

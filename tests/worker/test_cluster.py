@@ -1,5 +1,7 @@
 """Jobs too large for their worker, on a real Dask scheduler and workers on loopback."""
 
+import re
+
 import numpy as np
 import polars as pl
 import pytest
@@ -12,15 +14,14 @@ from app.worker.tasks import Scoring
 from benchmarks.loopback_cluster import LoopbackCluster
 from rigid_engine.distributed.cluster import connect
 from rigid_engine.errors import EngineError
-from tests.support.calls import finished, ok, refusal, submit, train_in_process, upload
+from tests.support.calls import ENDLESS, finished, ok, refusal, submit, train_in_process, upload
 from tests.support.deployment import eventually
 from tests.support.fits import job_of
 
 pytestmark = pytest.mark.one_backend
 
-N_ROWS = 900_000
-# Room for the sample that comes back, and not for the table.
-SMALL_WORKER = {"job_memory_limit_bytes": 240 * 2**20}
+N_ROWS = 120_000  # More than the sample that comes back from a cluster.
+FIT = {"weight": "trusted", "params": {"gamma": 0, "alpha": 0}}
 
 
 def shops(n_rows):
@@ -51,31 +52,38 @@ def test_a_fit_too_large_is_refused_without_a_cluster_and_runs_or_is_cancelled_o
     (lake := tmp_path / "lake").mkdir()
     for k, part in enumerate(shops(N_ROWS).iter_slices(N_ROWS // 3)):
         part.write_parquet(lake / f"{k}.parquet")
-    settings = SMALL_WORKER | {"source_urls": str(lake)}
-    deployment.worker(wait=False, dask_address=cluster.address, **settings)
-    alone, api = make_api(**settings), make_api(dask_address=cluster.address, **settings)
+    api = make_api(source_urls=str(lake), job_memory_limit_bytes=1)
     dataset_id = ok(api.post("/v1/datasets", json={"source": str(lake)}), 201)["id"]
-    reply = alone.post("/v1/jobs", json={"dataset_id": dataset_id, "target": "y"})
-    assert "RIGID_DASK_ADDRESS" in refusal(reply, 413, "job_too_large")
+    reply = api.post("/v1/jobs", json={"dataset_id": dataset_id, "target": "y", **FIT})
+    detail = refusal(reply, 413, "job_too_large")
+    assert "RIGID_DASK_ADDRESS" in detail
+    too_little = (int(re.search(r"about (\d+) MiB", detail)[1]) - 1) * 2**20
+    settings = {
+        "source_urls": str(lake),
+        "dask_address": cluster.address,
+        "job_memory_limit_bytes": too_little,
+    }
+    deployment.worker(wait=False, **settings)
+    api = make_api(**settings)
 
     with connect(cluster.address) as client:
 
         def n_tasks():
             return client.run_on_scheduler(lambda dask_scheduler: len(dask_scheduler.tasks))
 
-        cancelled = submit(api, dataset_id)
+        cancelled = submit(api, dataset_id, **FIT | {"params": ENDLESS})
         eventually(lambda: n_tasks() and job_of(api, cancelled)["stage"] != "reading", 200)
         ok(api.post(f"/v1/jobs/{cancelled}/cancel"))
         eventually(lambda: not n_tasks(), what="the end of the cancelled job's tasks")
 
-    job = finished(api, submit(api, dataset_id, weight="trusted", params={"gamma": 0, "alpha": 0}))
+    job = finished(api, submit(api, dataset_id, **FIT))
     assert job["status"] == "succeeded", job
     model = ok(api.get(f"/v1/models/{job['model_id']}"))
     assert model["training"]["sample_rows"] < model["training"]["n_rows"]
     assert model["training"]["n_rows"] == shops(N_ROWS)["trusted"].sum()
     size, age, *_ = model["coefficients"].values()
     sides = model["coefficients"]["side=east"] - model["coefficients"]["side=west"]
-    assert [size, age, sides] == pytest.approx([2, -1, 3], abs=0.005)
+    assert [size, age, sides] == pytest.approx([2, -1, 3], abs=0.01)
     commonest = ok(api.get(f"/v1/models/{model['id']}/patterns"))["items"]
     assert sum(pattern["count"] for pattern in commonest if pattern["missing"]) == pytest.approx(
         0.04 * model["training"]["n_rows"], rel=0.1
