@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import timedelta
+from typing import get_args
 
 from prometheus_client.core import (
     CounterMetricFamily,
@@ -15,6 +16,7 @@ from sqlalchemy.orm import Session
 from app.context import Context
 from app.db.orm import now
 from app.jobs.orm import JobRow, WorkerRow
+from app.jobs.schemas import JobKind
 from app.monitoring.metrics import Durations
 
 _FIT_BOUNDS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600, 1800, 3600)
@@ -33,7 +35,7 @@ class JobMetrics:
         self._ended = Counter(
             {
                 (kind, status): 0
-                for kind in ("train", "score")
+                for kind in get_args(JobKind)
                 for status in ("succeeded", "failed", "cancelled")
             }
         )

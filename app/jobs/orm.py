@@ -30,7 +30,8 @@ class JobRow(Resource):
     # Covers the two documents.
     format_version: Mapped[int] = mapped_column(default=FORMAT_VERSION)
     request: Mapped[Document]
-    outcome: Mapped[Document] = mapped_column(default=dict)  # error, warnings, result_key
+    # Has error, warnings, result_key and completion.
+    outcome: Mapped[Document] = mapped_column(default=dict)
 
     # Set only while the job is active, so the database itself refuses to delete what is in use.
     held_dataset_id: Mapped[str | None] = mapped_column(ForeignKey("datasets.id"), index=True)

@@ -7,7 +7,9 @@ from fastapi import Path, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
+from app.completions.schemas import CompleteRequest
 from app.context import Context
+from app.datasets.routes import DatasetId
 from app.db.pages import Page
 from app.http.poller import Poller
 from app.http.routing import ContextDep, IdempotencyKey, ModelRef, api_router
@@ -37,6 +39,19 @@ def score(
 ) -> Job:
     """Predict every row of a stored dataset in the background."""
     return service.submit_scoring(context, ref, body, idempotency_key)
+
+
+@router.post("/datasets/{dataset_id}/complete", status_code=202)
+def complete(
+    context: ContextDep,
+    dataset_id: DatasetId,
+    body: CompleteRequest | None = None,
+    idempotency_key: IdempotencyKey = None,
+) -> Job:
+    """Fill a stored dataset's gaps in the background. It needs no target and no model."""
+    return service.submit_completion(
+        context, dataset_id, body or CompleteRequest(), idempotency_key
+    )
 
 
 @router.get("/jobs")
@@ -74,9 +89,9 @@ def delete_job(context: ContextDep, id: _JobId) -> None:
 @router.get(
     "/jobs/{id}/result",
     response_class=StreamingResponse,
-    responses={200: {"description": "The predictions, in row order.", "content": TABLE_CONTENT}},
+    responses={200: {"description": "The table, in row order.", "content": TABLE_CONTENT}},
 )
 def get_result(context: ContextDep, id: _JobId) -> StreamingResponse:
-    """Download what a scoring job predicted."""
+    """Download what a job scored or completed."""
     file, output = service.open_result(context, id)
     return download(file, id, output)

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from app.completions.schemas import CompleteJobRequest, CompletionReport
 from app.db.pages import SORT_DESCRIPTION, PageQuery
 from app.models.names import Word
 from app.models.params import FitParams
@@ -14,7 +15,7 @@ from app.predictions.schemas import DEFAULT_LEVEL, Level, OutputFormat
 from rigid_engine.encoding.encoder import Unseen
 from rigid_engine.encoding.notices import Notice
 
-JobKind = Literal["train", "score"]
+JobKind = Literal["train", "score", "complete"]
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
 _DATASET_ID = "ds_6624f1c2a90b17d3e5f0c4a81"
@@ -66,8 +67,12 @@ class ScoreRequest(BaseModel):
         return [names] if isinstance(names, str) else names
 
 
-JobRequest = TrainRequest | ScoreRequest
-_REQUESTS: dict[str, type[JobRequest]] = {"train": TrainRequest, "score": ScoreRequest}
+JobRequest = TrainRequest | ScoreRequest | CompleteJobRequest
+_REQUESTS: dict[str, type[JobRequest]] = {
+    "train": TrainRequest,
+    "score": ScoreRequest,
+    "complete": CompleteJobRequest,
+}
 
 
 def parse_request(kind: str, stored: Mapping[str, Any]) -> JobRequest:
@@ -83,7 +88,7 @@ class JobError(BaseModel):
 
 
 class Job(BaseModel):
-    """A fit or a scoring that a worker runs."""
+    """A fit, a scoring or a completion that a worker runs."""
 
     id: str = Field(description="Never changes.", examples=["job_6624f1c2a90b17d3e5f0c4a81"])
     kind: JobKind = Field(description="What it does.")
@@ -95,7 +100,10 @@ class Job(BaseModel):
     request: JobRequest = Field(description="What was asked for.")
     error: JobError | None = Field(description="Why it failed; otherwise null.")
     warnings: list[Notice] = Field(description="What a finished job noticed.")
-    result_url: str | None = Field(description="Where to download a finished scoring.")
+    result_url: str | None = Field(description="Where to download a scored or completed table.")
+    completion: CompletionReport | None = Field(
+        description="What a finished completion filled, and how well; otherwise null."
+    )
     attempts: int = Field(description="How often it was started. Over 1, a worker was lost.")
     created_at: datetime = Field(description="When it was accepted.")
     started_at: datetime | None = Field(description="When its latest attempt began.")

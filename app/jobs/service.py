@@ -8,6 +8,8 @@ from pydantic_core import to_json
 from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
 
+from app.completions.admission import check_completion
+from app.completions.schemas import CompleteJobRequest, CompleteRequest
 from app.context import Context
 from app.datasets.service import get_dataset
 from app.db.idempotency import digest_of, find_earlier
@@ -45,6 +47,17 @@ def submit_scoring(
         return JobRow(kind="score", model_id=model_id, held_model_id=model_id)
 
     return _submit(context, request, prepare, idempotency_key, ref)
+
+
+def submit_completion(
+    context: Context, dataset_id: str, request: CompleteRequest, idempotency_key: str | None = None
+) -> Job:
+    def prepare() -> JobRow:
+        check_completion(get_dataset(context, dataset_id), request, context.settings)
+        return JobRow(kind="complete")
+
+    whole = CompleteJobRequest(**request.model_dump(), dataset_id=dataset_id)
+    return _submit(context, whole, prepare, idempotency_key)
 
 
 def _submit(
@@ -169,6 +182,7 @@ def _describe(job: JobRow) -> Job:
             "error": job.outcome.get("error"),
             "warnings": job.outcome.get("warnings", []),
             "result_url": f"/v1/jobs/{job.id}/result" if "result_key" in job.outcome else None,
+            "completion": job.outcome.get("completion"),
             "attempts": job.attempt,
             "created_at": job.created_at,
             "started_at": job.started_at,

@@ -12,8 +12,11 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict, TypeVar
 
+from app.completions.schemas import CompleteJobRequest
+from app.completions.task import Completing
 from app.context import Context
-from app.datasets.access import open_dataset
+from app.datasets.access import open_dataset, open_original
+from app.datasets.service import get_dataset
 from app.db.orm import Document
 from app.errors import Problem
 from app.errors.failures import DATABASE_ERRORS, as_problem
@@ -27,7 +30,7 @@ from app.processes.child import ChildDied
 from app.processes.forks import ForkServer
 from app.processes.inside import ChildBug
 from app.worker.child import run_in_child
-from app.worker.tasks import Findings, Report, Scoring, Task, Training
+from app.worker.tasks import Completion, Findings, Report, Scoring, Task, Training
 
 logger = logging.getLogger(__name__)
 Result = TypeVar("Result")
@@ -119,6 +122,17 @@ class Runner:
     def _task(self, job: JobRow, destination: Path) -> Iterator[Task]:
         context, settings = self._context, self._context.settings
         request = parse_request(job.kind, job.request)
+        if isinstance(request, CompleteJobRequest):
+            dataset = get_dataset(context, job.dataset_id)
+            # An upload is completed from its own file, so that what was seen comes back as it was.
+            opening = (
+                open_dataset(context, dataset.id)
+                if dataset.source
+                else open_original(context, dataset)
+            )
+            with opening as source:
+                yield Completion(Completing(source, destination, dataset, request, settings))
+            return
         with open_dataset(context, job.dataset_id) as table:
             if isinstance(request, TrainRequest):
                 yield Training(table, destination, request, settings)

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
+from app.completions.task import Completing
 from app.datasets.opened import OpenDataset
 from app.db.orm import Document
 from app.jobs.schemas import ScoreRequest, TrainRequest
@@ -102,3 +103,16 @@ class Scoring:
             partial(report, "predicting"),
         )
         return Findings(score_dataset(model, table.scan(), self.destination, request, progress))
+
+
+@dataclass(frozen=True)
+class Completion:
+    work: Completing
+
+    @property
+    def preloads(self) -> Sequence[Preload]:
+        request = self.work.request
+        return [] if request.method == "copula" or request.draws else [preload_trees]
+
+    def __call__(self, report: Report) -> Findings:
+        return Findings(*self.work(report))
