@@ -13,7 +13,7 @@ from rigid_engine.progress import part
 from rigid_engine.settings import FitSettings
 from rigid_engine.solvers.solver import Solver, loose
 from rigid_engine.splits import Splits
-from rigid_engine.threads import parallel_map
+from rigid_engine.threads import parallel_map, thread_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -78,4 +78,6 @@ def map_folds(work: Callable[[Item], Result], folds: Sequence[Item], n_cells: in
     """Share the folds among threads, unless the table is so small that Python is the main cost."""
     if n_cells < BLOCK_NUMBERS // 8:
         return [work(fold) for fold in folds]
-    return parallel_map(work, folds)
+    # A last fold that would run alone has all the threads for its blocks instead.
+    together = len(folds) - (len(folds) % thread_count() == 1)
+    return [*parallel_map(work, folds[:together]), *map(work, folds[together:])]

@@ -74,10 +74,6 @@ def select(
     return Selection(search.trial(g, a), search.curve(a), search.unfinished_gaps())
 
 
-def least_gain(folds: Sequence[FoldProblem], evidence: float) -> float:
-    return gain_that_counts(_n_held_out(folds), evidence)
-
-
 def gain_that_counts(n_held_out: float, evidence: float) -> float:
     """The share by which the error must fall, given how many rows' worth of it is wanted."""
     return max(_LEAST_GAIN, evidence / n_held_out)

@@ -13,7 +13,8 @@ from numpy.testing import assert_allclose
 from sklearn.model_selection import TimeSeriesSplit
 
 from benchmarks.conic import ConicProblem
-from rigid_engine.distributed import cluster
+from rigid_engine import RigidRegressor
+from rigid_engine.distributed import cluster, tables
 from rigid_engine.distributed.fitting import fit_distributed
 from rigid_engine.errors import EngineError
 from rigid_engine.fitting import fit
@@ -101,6 +102,54 @@ def test_groups_a_splitter_and_a_mixture_use_the_sample():
     assert grouped.report.validation.fingerprint == local.report.validation.fingerprint
     assert_allclose(*(Predictor(f.model).predict(X).value for f in (grouped, local)), atol=1e-6)
     assert (split.report.validation.scheme, split.report.validation.folds) == ("custom", 2)
+
+
+def mixed_frame(n=900):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(
+        {
+            "size": np.where(rng.random(n) < 0.2, np.nan, rng.normal(size=n)),
+            "colour": rng.choice(["red", "green", None], n),
+            "grade": pd.Categorical(rng.choice(["a", "b"], n)),
+            "day": pd.Timestamp("2021-01-01") + pd.to_timedelta(rng.integers(400, size=n), "D"),
+            "rooms": pd.array(rng.choice([1, 2, 3, None], n), dtype="Int64"),
+            "note": pd.array([None] * n, dtype="string"),
+        }
+    )
+    # Levels, and a whole column, that a sample is likely to miss.
+    frame.loc[890:, "colour"] = ["blue"] * 7 + ["pink", "teal", "teal"]
+    frame.loc[[10, 11, 700, 701], "note"] = ["new", "new", "old", "old"]
+    frame["price"] = (
+        frame["size"].fillna(0) + 4.0 * (frame["colour"] == "blue") + rng.normal(size=n)
+    )
+    return frame
+
+
+def test_the_estimator_encodes_a_dask_frame_as_it_does_a_pandas_one(monkeypatch):
+    monkeypatch.setattr(tables, "TYPING_ROWS", 100)
+    frame = mixed_frame()
+    spread, X = dd.from_pandas(frame, npartitions=3), frame.drop(columns="price")
+    options = {"gamma": 0.0, "alpha": 0.01, "covariance": "pairwise", "cv": 2}
+
+    found = RigidRegressor(**options).fit(spread.drop(columns="price"), spread["price"])
+
+    local = RigidRegressor(**options).fit(X, frame["price"])
+    assert found.export()["encoder"] == local.export()["encoder"]
+    assert "colour=blue" in found.terms_
+    assert list(found.feature_names_in_) == list(X.columns)
+    assert_allclose(found.predict_interval(X), local.predict_interval(X), atol=1e-6)
+
+
+def test_the_estimator_takes_arrays_of_unknown_length_and_frames_of_numbers():
+    X, y = linear_table(120, 3)
+    frame = pd.DataFrame(X, columns=list("abc")).astype({"a": "Float64"})
+    estimator = RigidRegressor(gamma=0.0, alpha=0.01, covariance="pairwise", cv=0)
+    expected = estimator.fit(X, y).coef_
+    unknown = dd.from_pandas(pd.DataFrame(X), npartitions=2).to_dask_array()
+
+    assert_allclose(estimator.fit(unknown, lazy(y, 50)).coef_, expected)
+    assert_allclose(estimator.fit(dd.from_pandas(frame, npartitions=2), y).coef_, expected)
+    assert estimator.terms_ == ("a", "b", "c")
 
 
 def test_bad_tables_are_refused_with_the_cause():
