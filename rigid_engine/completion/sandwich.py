@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.signal import correlate
 
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.estimates import ErrorKind
@@ -47,8 +46,9 @@ class Sandwich:
             return factor * float(sums @ sums), freedom
         rho = _persistence(sums)
         bandwidth = max(_BARTLETT * (4 * rho**2 / (1 - rho**2) ** 2 * n_units) ** (1 / 3), 1.0)
-        window = np.maximum(1 - np.abs(np.arange(1 - n_units, n_units)) / bandwidth, 0.0)
-        variance = float(window @ correlate(sums, sums))
+        lags = np.abs(np.fft.fftfreq(2 * n_units, 1 / (2 * n_units)))
+        window = np.maximum(1 - lags / bandwidth, 0.0)
+        variance = float(window @ np.fft.irfft(np.abs(np.fft.rfft(sums, 2 * n_units)) ** 2))
         return factor * max(variance, 0.0), min(freedom, n_units / float(window @ window))
 
     def doubt(self, influences: FloatArray, leverages: FloatArray) -> str | None:
