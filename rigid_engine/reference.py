@@ -1,5 +1,6 @@
 """What a model remembers of its training columns, to compare later tables with."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -17,6 +18,7 @@ _PILE_SHARE = 0.05
 # An extreme that was rounded to single precision still counts as within the range.
 _ROUNDING = 2.0**-22
 _DECIMALS = 5
+_CELLS_AT_A_TIME = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +49,16 @@ class Reference:
         """From some rows of (n, p) terms."""
         if len(rows) > _MOST_ROWS:
             rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False))
-        columns = []
+        columns: list[ColumnReference] = []
+        step = max(1, _CELLS_AT_A_TIME // len(rows))
+        for first in range(0, len(layout.columns), step):
+            values = X[np.ix_(rows, layout.starts[first : first + step])].T.copy()
+            columns += _numeric_columns(values)
         for j, column in enumerate(layout.columns):
-            terms = X[rows, layout.span(j)]
-            seen = terms[~np.isnan(terms[:, 0])]
-            cuts = shares = np.empty(0)
-            if len(seen):
-                cuts, shares = (cuts, seen.mean(axis=0)) if column.levels else _bins(seen[:, 0])
-            missing_share = round(1 - len(seen) / len(rows), _DECIMALS)
-            columns.append(ColumnReference(missing_share, cuts, shares.round(_DECIMALS)))
+            if column.levels and len(columns[j].shares):
+                terms = X[rows, layout.span(j)]
+                shares = terms[~np.isnan(terms[:, 0])].mean(axis=0).round(_DECIMALS)
+                columns[j] = ColumnReference(columns[j].missing_share, np.empty(0), shares)
         return cls(len(rows), tuple(columns))
 
     def to_export(self) -> dict[str, Any]:
@@ -74,19 +77,41 @@ class Reference:
         return cls(n_rows, tuple(map(_read_column, described, sizes)))
 
 
-def _bins(values: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Cuts that lie between values, so that rounding moves no row across one, and the shares."""
-    distinct, counts = np.unique(values, return_counts=True)
-    up_to = np.append(0, counts.cumsum()) / len(values)
-    above = np.searchsorted(up_to, _QUANTILES)
-    below_piles = above[counts[above - 1] >= _PILE_SHARE * len(values)] - 1
-    chosen = np.unique(np.concatenate([[0, len(distinct)], above, below_piles]))
-    low, high = distinct[0], distinct[-1]
-    margin = _ROUNDING * max(abs(low), abs(high)) or _ROUNDING
-    between = np.concatenate(
-        [[low - margin], distinct[:-1] / 2 + distinct[1:] / 2, [high + margin]]
+def _numeric_columns(values: FloatArray) -> Iterator[ColumnReference]:
+    """From (c, n) values, which it sorts. Cuts lie between values, so rounding moves no row."""
+    n_rows = values.shape[1]
+    n_seen = n_rows - np.isnan(values).sum(axis=1, keepdims=True)
+    np.fmin(values, np.inf, out=values)  # Gaps sort last, and far faster than NaN would.
+    values.sort(axis=1)
+    ranks = _ranks_of_cuts(values, n_seen)
+    below, above = (
+        np.take_along_axis(values, r.clip(0, n_rows - 1), 1) for r in (ranks - 1, ranks)
     )
-    return between[chosen], np.diff(up_to[chosen], prepend=0.0, append=1.0)
+    low, high = values[:, :1], below[:, -1:]
+    margin = _ROUNDING * np.maximum(np.abs(low), np.abs(high))
+    margin[(margin == 0) | (n_seen == 0)] = _ROUNDING
+    cuts = np.where(ranks == n_seen, high + margin, below / 2 + above / 2)
+    cuts = np.where(ranks == 0, low - margin, cuts)
+    counts = np.diff(ranks, axis=1, prepend=0, append=n_seen)
+    shares = (counts / np.maximum(n_seen, 1)).round(_DECIMALS)
+    # A cut that repeats the one before it is dropped. The bins beyond the range stay, empty.
+    kept = counts > 0
+    kept[:, [0, -1]] = n_seen > 0
+    missing_shares = (1 - n_seen[:, 0] / n_rows).round(_DECIMALS).tolist()
+    for j, missing_share in enumerate(missing_shares):
+        yield ColumnReference(missing_share, cuts[j][kept[j, :-1]], shares[j][kept[j]])
+
+
+def _ranks_of_cuts(ordered: FloatArray, n_seen: IntArray) -> IntArray:
+    """(c, k) how many of each line's sorted values lie below each cut, from none to all."""
+    begins_run = np.ones(ordered.shape, dtype=np.bool_)
+    np.not_equal(ordered[:, 1:], ordered[:, :-1], out=begins_run[:, 1:])
+    runs = np.append(np.flatnonzero(begins_run), ordered.size)
+    offsets = np.arange(0, ordered.size, ordered.shape[1])[:, None]
+    found = np.searchsorted(runs, offsets + (_QUANTILES * n_seen).astype(np.int64), side="right")
+    begin, end = runs[found - 1] - offsets, runs[found] - offsets
+    below_piles = np.where(end - begin >= _PILE_SHARE * n_seen, begin, 0)
+    return np.sort(np.hstack([0 * n_seen, below_piles, np.minimum(end, n_seen), n_seen]), axis=1)
 
 
 def _read_column(fields: Fields, n_levels: int) -> ColumnReference:

@@ -1,6 +1,7 @@
 """Features that give the target away: copies of it, in other units or in bands, and its parts."""
 
 from collections.abc import Iterator
+from itertools import permutations
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from rigid_engine.report import FitWarning, Validation
 _FEWEST_ROWS = 15
 # Closer than two measurements of one thing come, but looser than a copy that was rounded.
 _COPY_R2 = 0.9995
-# Any rising or falling function of the target has at least this R² with it or its ranks.
-_RELATED_R2 = 0.1
+_SCREENED_ROWS = 200
+# Of pairs of rows whose targets are well apart, a suspect puts at most this share out of order.
+_DISCORD = 0.03
 # Two values agree in rank by mere separation, as the weights of two species do.
 _FEWEST_BANDS = 3
 _ROWS_A_BAND = 5
@@ -35,8 +37,8 @@ def restated_target(
     rows = rows[np.argsort(data.source.y[rows], kind="stable")]
     y, layout = data.source.y[rows], data.layout
     found = False
-    for j, column in enumerate(layout.columns):
-        terms = data.source.X[rows, layout.span(j)]
+    for j in _suspects(data, rows):
+        column, terms = layout.columns[j], data.source.X[rows, layout.span(j)]
         seen = ~np.isnan(terms[:, 0])
         if np.count_nonzero(seen) < _FEWEST_ROWS or y[seen][0] == y[seen][-1]:
             continue
@@ -56,12 +58,23 @@ def restated_target(
         yield FitWarning("restates_target", message, names)
 
 
+def _suspects(data: TrainingData, rows: IntArray) -> IntArray:
+    """The columns that merit a closer look, from a few of the rows in order of their target."""
+    layout, X = data.layout, data.source.X[rows[:: len(rows) // _SCREENED_ROWS + 1]]
+    apart = len(X) // 4
+    rises, falls = ((a > b).sum(axis=0) for a, b in permutations([X[apart:], X[:-apart]]))
+    keeps_order = np.minimum(rises, falls) <= _DISCORD * (rises + falls)
+    # A band's indicator turns on once and off once.
+    is_band = ((X[1:] > X[:-1]) | (X[1:] < X[:-1])).sum(axis=0) <= 2
+    has_levels = np.array([bool(column.levels) for column in layout.columns])
+    all_bands = np.logical_and.reduceat(is_band, layout.starts)
+    return np.flatnonzero(np.where(has_levels, all_bands, keeps_order[layout.starts]))
+
+
 def _as_copy(x: FloatArray, y: FloatArray) -> str | None:
     """`y` is ascending."""
     if (r2 := _r2(x, y)) >= _COPY_R2:
         return f"alone it explains {r2:.2%} of its variance"
-    if max(r2, _r2(x, np.arange(len(x)))) < _RELATED_R2:
-        return None
     if _r2(_ranks(x), _ranks(y)) >= _COPY_R2:
         return "it puts the rows in the same order, or the reverse"
     return _as_bands(x, y)

@@ -34,6 +34,5 @@ def review(
         found += informative_gaps(data, rows, predictions, model.kind in ("linear", "mixture"))
         if not bounds.enforced:
             found += impossible_predictions(model, bounds, predictions)
-    if not bounds.enforced:
-        found += impossible_fills(data, sample, model, bounds)
+            found += impossible_fills(data, sample, model, bounds)
     return ranked(found)

@@ -27,6 +27,8 @@ _VARIANCE_SHARE = 1 / 3
 # times the mean of the next steps, which chance gives to about one such column in a thousand.
 _SURPRISE = 8.0
 _TAIL_STEPS = 30
+# The first screening measures from the mean, which wild values draw towards themselves.
+_LEEWAY = 0.9
 
 
 def wild_values(data: TrainingData, bounds: Bounds) -> Iterator[FitWarning]:
@@ -37,13 +39,8 @@ def wild_values(data: TrainingData, bounds: Bounds) -> Iterator[FitWarning]:
             f"The target has {found}. Such a value can decide the fit and its stated error. "
             "Correct it, or leave it missing.",
         )
-    # Only a column with an extreme this far out can qualify, which spares reading the others.
-    units = data.table.standardisation
-    reach = np.maximum(bounds.highest - units.mean, units.mean - bounds.lowest)
-    may_be = reach > units.scale * np.sqrt(data.observed * _VARIANCE_SHARE / _MOST_WILD / 2)
-    for column, term in zip(data.layout.columns, data.layout.starts, strict=True):
-        if column.levels or not units.varies[term] or not may_be[term]:
-            continue
+    for j in _suspects(data, bounds):
+        column, term = data.layout.columns[j], data.layout.starts[j]
         if found := _cite(X[rows, term], rows, column.is_datetime):
             yield FitWarning(
                 "wild_value",
@@ -53,13 +50,34 @@ def wild_values(data: TrainingData, bounds: Bounds) -> Iterator[FitWarning]:
             )
 
 
+def _suspects(data: TrainingData, bounds: Bounds) -> Iterator[int]:
+    """The columns of numbers that have an extreme far out, and few values even half as far."""
+    layout, units = data.layout, data.table.standardisation
+    reach = np.maximum(bounds.highest - units.mean, units.mean - bounds.lowest)
+    # Any nearer, and a few wild values could not be a jump beyond the rest, or cause their share.
+    counts = np.maximum(data.observed, 1)
+    wild_share = _most_wild(counts) / counts
+    least = np.maximum(1 / (wild_share + _JUMP**-2), _VARIANCE_SHARE / wild_share) ** 0.5
+    is_far = units.varies & (reach > _LEEWAY * least * units.scale)
+    for j in np.flatnonzero(is_far[layout.starts]).tolist():
+        if not layout.columns[j].levels:
+            term = layout.starts[j]
+            far = np.abs(data.source.X[data.rows, term] - units.mean[term]) > reach[term] / 2
+            if np.count_nonzero(far) <= _MOST_WILD:
+                yield j
+
+
+def _most_wild(n_values: IntArray | int) -> FloatArray:
+    return np.asarray(np.clip(np.floor(_MOST_WILD_SHARE * n_values), 1, _MOST_WILD))
+
+
 def wild_cells(values: FloatArray) -> IntArray:
     """Where the wild ones are among (n,) numbers, the farthest first."""
     none = np.empty(0, dtype=np.int64)
     if len(values) < _FEWEST_VALUES:
         return none
     distances = np.abs(values - np.median(values))
-    most = int(np.clip(_MOST_WILD_SHARE * len(values), 1, _MOST_WILD))
+    most = int(_most_wild(len(values)))
     n_far = min(most + _TAIL_STEPS + 1, len(values) // 2 + 1)
     farthest = np.argpartition(-distances, n_far)[:n_far]
     farthest = farthest[np.argsort(-distances[farthest], kind="stable")]

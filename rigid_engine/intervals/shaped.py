@@ -72,7 +72,7 @@ def learn_tails(model: Model, errors: Errors, even: Calibration, empty: float) -
     wanted = np.minimum(levels * (errors.n_rows + 1) / errors.n_rows, 1.0)
     evenly = np.array([even.half_widths_at(level)(knot_variances) for level in levels]).T
     sides = [
-        grid.rising(_interpolate(wanted, coverage, side)) + _EVEN_SHARE * evenly
+        (1 - _EVEN_SHARE) * grid.rising(_interpolate(wanted, coverage, side)) + _EVEN_SHARE * evenly
         for side in family.reaches(total)
     ]
     reaches = np.moveaxis(np.reshape(sides, (2, *grid.shape, -1)), -1, 0) / model.target_scale
