@@ -1,5 +1,6 @@
 """The warning that datasets, models and predictions carry."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ from pydantic import BaseModel, Field, computed_field
 from rigid_engine.report import FitReport, FitWarning
 from rigid_engine.severity import DESCRIPTION, Severity, ranked, severity_of
 
+_OPTION = re.compile(r"`(types|missing_values|keep_values|decimal|day_first|features)\b")
 # These kinds of model give every level an effect of its own.
 _KINDS_WITHOUT_POOLS = ("additive", "boosted")
 
@@ -23,6 +25,14 @@ class Notice(BaseModel):
     @property
     def severity(self) -> Severity:
         return severity_of(self.code)
+
+
+def for_frames(notice: Notice) -> Notice:
+    """The warning as given of a frame, where there are no reading options to set."""
+    if not _OPTION.search(notice.message):
+        return notice
+    remedy = "That option is for an upload: in a frame, change the column's values or dtype."
+    return notice.model_copy(update={"message": f"{notice.message} {remedy}"})
 
 
 def reported(report: FitReport, notices: Iterable[Notice]) -> FitReport:

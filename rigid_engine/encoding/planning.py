@@ -258,7 +258,7 @@ def _specify(
 ) -> FeatureSpec:
     if summary[f"count {j}"] == 0:
         return FeatureSpec(format=format, empty=True)
-    levels, pooled = pool_levels(counts, format.order)
+    levels, pooled = pool_levels(counts, format.order or list(format.labels.values()))
     whole_days = summary.get(f"whole days {j}", False)
     return FeatureSpec(format=format, levels=levels, pooled=pooled, whole_days=whole_days)
 

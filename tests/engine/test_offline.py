@@ -119,3 +119,11 @@ def test_a_missing_code_is_matched_in_single_precision():
     code, gap = np.float32(-999.9), offline.predict({"b": 1}).value
     for rows in ({"a": code, "b": 1}, pd.DataFrame({"a": [code], "b": 1})):
         assert_array_equal(offline.predict(rows).value, gap)
+
+
+def test_a_frames_dates_that_read_either_way_are_not_guessed_in_silence(offline):
+    with pytest.warns(UserWarning, match="'bottled' has dates whose day cannot be told"):
+        offline.predict(pl.DataFrame({"bottled": ["03/01/2024"]}))
+    told = pl.DataFrame({"bottled": ["01/03/2024", "31/03/2024"], "alcohol": ["1,200", "NA"]})
+    last = SECONDS + 30 * 86400
+    assert_reads_as(offline, told, [[1200, None, None, SECONDS], [None, None, None, last]])

@@ -109,3 +109,10 @@ def test_statas_labels_are_levels_and_its_lettered_gaps_are_gaps(saved):
         missing_user_values={"health": ["a"]},
     )
     assert values(read(content)) == ["Good", None, "Poor"]
+
+
+def test_text_in_a_code_page_that_the_file_does_not_name(saved):
+    content = saved(pyreadstat.write_xport, SURVEY[["town", "age"]].replace("Åre", "Xre"))
+    table = read(content.replace(b"Xre", "Åre".encode("cp1252")))
+    assert (values(table)[0], list(warned(table))) == ("Åre", ["guessed_encoding"])
+    assert values(read(content.replace(b"Xre", b"\xa3re"), encoding="cp1250"))[0] == "Łre"

@@ -6,8 +6,10 @@ from typing import IO, Any
 
 import polars as pl
 
+from app.errors import InvalidInput
 from app.tables.grid import Declared, Grid, Order, damaged
 from app.tables.schemas import FileFormat, Reading
+from rigid_engine.encoding.cells.numbers import parse_number
 from rigid_engine.encoding.cells.parsing import Cells
 from rigid_engine.encoding.frames.scalars import as_level
 from rigid_engine.encoding.notices import Notice
@@ -24,10 +26,25 @@ _MOST_CODES = 100
 
 
 def read_statistical(file: IO[bytes], format: FileFormat, order: Order) -> Grid:
-    frame, about = _load(file.read(), format, order)
+    data, encoding, notices = file.read(), order.options.encoding, []
+    try:
+        frame, about = _load(data, format, order, encoding)
+    except InvalidInput as problem:
+        if encoding or problem.code != "wrong_encoding":
+            raise
+        # Old files name no encoding, and most were written on Windows.
+        frame, about = _load(data, format, order, encoding := "cp1252")
+        message = "Its text is not UTF-8, and was read as cp1252. If that is wrong, set `encoding`."
+        notices.append(Notice(code="guessed_encoding", message=message))
     originals = [series.alias("") for series in frame]
     columns = [Cells.of(series) for series in frame]
-    grid = Grid(frame.columns, columns, Reading(format=format), originals=originals)
+    grid = Grid(
+        frame.columns,
+        columns,
+        Reading(format=format, encoding=encoding),
+        notices,
+        originals=originals,
+    )
     grid.declared = [
         _declared(name, cells, about) for name, cells in zip(frame.columns, columns, strict=True)
     ]
@@ -43,33 +60,40 @@ def read_statistical(file: IO[bytes], format: FileFormat, order: Order) -> Grid:
     return grid
 
 
-def _load(data: bytes, format: FileFormat, order: Order) -> tuple[pl.DataFrame, Any]:
+def _load(
+    data: bytes, format: FileFormat, order: Order, encoding: str | None
+) -> tuple[pl.DataFrame, Any]:
     import pyreadstat  # It is slow to import, and most files have no need of it.
 
     read = getattr(pyreadstat, f"read_{'xport' if format == 'xpt' else format}")
-    limits, encoding = order.limits, order.options.encoding
+    limits = order.limits
     # SPSS's codes are kept, to be counted and remembered. The others' .a to .z are no numbers.
     options = {"output_format": "polars"} | ({"user_missing": True} if format == "sav" else {})
-
-    def load(encoding: str | None) -> tuple[pl.DataFrame, Any]:
+    try:
         _, about = read(io.BytesIO(data), metadataonly=True, encoding=encoding, **options)
         width = len(about.column_names)
         limits.enforce_shape(about.number_rows or 0, width)
         # Not every file says how long it is.
         most_rows = min(limits.max_rows, limits.max_cells // max(width, 1))
         frame, about = read(io.BytesIO(data), row_limit=most_rows + 1, encoding=encoding, **options)
-        limits.enforce_shape(frame.height, width)
-        return frame, about
-
-    try:
-        try:
-            return load(encoding)
-        except UnicodeError:  # Old files name no encoding, and most were written on Windows.
-            return load("cp1252")
+    except UnicodeError:
+        raise _wrong_encoding(encoding) from None
     except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+        if "encoding" in str(error) or "character set" in str(error):
+            raise _wrong_encoding(encoding) from None
         raise damaged(PACKAGES[format], str(error).rstrip(".")[:200]) from None
     except (pl.exceptions.PolarsError, ValueError, OverflowError, TypeError):
         raise damaged(PACKAGES[format]) from None
+    limits.enforce_shape(frame.height, width)
+    return frame, about
+
+
+def _wrong_encoding(encoding: str | None) -> InvalidInput:
+    return InvalidInput(
+        "wrong_encoding",
+        f"The file's text is not valid {encoding or 'in the encoding that it declares'}. Set "
+        "`encoding` to the one it was saved in.",
+    )
 
 
 def _declared(name: str, cells: Cells, about: Any) -> Declared:
@@ -77,7 +101,8 @@ def _declared(name: str, cells: Cells, about: Any) -> Declared:
     given = about.variable_value_labels.get(name, {})
     labels = {as_level(code): tidy(label) for code, label in given.items() if tidy(label)}
     if cells.numbers.count():  # Stata also labels .a to .z, which never reach us.
-        labels = {code: label for code, label in labels.items() if not code.isalpha()}
+        codes = sorted((code for code in labels if parse_number(code, ".")), key=float)
+        labels = {code: labels[code] for code in codes}
     missing = [
         code
         for span in about.missing_ranges.get(name, [])
@@ -95,8 +120,7 @@ def _declared(name: str, cells: Cells, about: Any) -> Declared:
         declared.kind = "categorical"
         # Stata declares no order. SPSS calls every number a scale until told otherwise.
         if measure == "ordinal":
-            codes = sorted(labels, key=float) if cells.numbers.count() else sorted(labels)
-            declared.order = [labels[code] for code in codes if code not in missing]
+            declared.order = [label for code, label in labels.items() if code not in missing]
     return declared
 
 

@@ -16,7 +16,7 @@ from rigid_engine.encoding.features import Cell, Feature
 from rigid_engine.encoding.frames.conversion import from_objects, is_pandas, named
 from rigid_engine.encoding.frames.scalars import as_cell, as_level
 from rigid_engine.encoding.matching import TableMatch
-from rigid_engine.encoding.notices import Notice
+from rigid_engine.encoding.notices import Notice, for_frames
 from rigid_engine.errors import EngineError
 from rigid_engine.names import listed, quoted
 
@@ -47,16 +47,22 @@ def read_frame(encoder: Encoder, table: pl.DataFrame, match: TableMatch | None =
         if position is not None
     ]
     hints = Hints(likely_day_first=likely_day_first([cells for *_, cells in present]))
-    unread, limits = [], {}
+    notices, limits = [], {}
     for position, feature, cells in present:
         column = read_known(cells, feature.format, hints)
         columns[position] = column.values
-        unread += [notice for notice in column.notices if notice.code == "unreadable_cells"]
+        # In a program's text, as in this model's training, a comma groups thousands.
+        is_settled = feature.format.decimal == "."
+        notices += [
+            for_frames(notice)
+            for notice in column.notices
+            if notice.code != "ambiguous_decimal" or not is_settled
+        ]
         if column.limits is not None:
             limits[position] = column.limits
     frame = named(columns, table.columns)
     encoded = encoder.encode_frame(frame, match, typed=True)
-    return ReadFrame(frame, match, encoded, unread + unseen_warnings(encoder, encoded), limits)
+    return ReadFrame(frame, match, encoded, notices + unseen_warnings(encoder, encoded), limits)
 
 
 def is_rows(data: object) -> bool:

@@ -1,6 +1,5 @@
 """Typing a frame's columns, by the rules that type an uploaded file's."""
 
-import re
 from collections.abc import Container
 from dataclasses import dataclass
 
@@ -13,13 +12,11 @@ from rigid_engine.encoding.columns.inference import declared_order, declared_typ
 from rigid_engine.encoding.columns.profile import profile_column
 from rigid_engine.encoding.encoder import Encoder
 from rigid_engine.encoding.frames.conversion import named
-from rigid_engine.encoding.notices import Notice
+from rigid_engine.encoding.notices import Notice, for_frames
 from rigid_engine.encoding.planning import check_target, plan_training
 from rigid_engine.encoding.roles import Roles
 from rigid_engine.encoding.schemas import ColumnFormat, ColumnProfile
 from rigid_engine.severity import ranked
-
-_OPTION = re.compile(r"`(types|missing_values|keep_values|decimal|day_first|features)\b")
 
 
 @dataclass(frozen=True)
@@ -64,7 +61,7 @@ def encode_training(
     )
     encoded = plan.encoder.encode_frame(typed.frame, plan.encoder.match(names), typed=True)
     noticed = [notice for notice in typed.warnings if notice.columns != [roles.weight]]
-    return plan.encoder, encoded.codes, list(map(_for_frames, noticed + plan.warnings))
+    return plan.encoder, encoded.codes, list(map(for_frames, noticed + plan.warnings))
 
 
 def unused_name(name: str, taken: Container[str]) -> str:
@@ -78,13 +75,6 @@ def refuse_infinities(table: pl.DataFrame) -> None:
     for series in table:
         if series.dtype.is_float() and len(rows := series.alias("").is_infinite().arg_true()):
             raise BadCell(rows[0], series.name, str(series[rows[0]]), "is not a finite number")
-
-
-def _for_frames(notice: Notice) -> Notice:
-    if not _OPTION.search(notice.message):
-        return notice
-    remedy = "That option is for an upload: in a frame, change the column's values or dtype."
-    return notice.model_copy(update={"message": f"{notice.message} {remedy}"})
 
 
 def read_target(values: pl.Series, name: str) -> FloatArray:
