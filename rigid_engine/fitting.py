@@ -9,21 +9,26 @@ from rigid_engine import linear
 from rigid_engine.arrays import FloatArray
 from rigid_engine.bounds import Bounds
 from rigid_engine.checks.review import review
+from rigid_engine.choice import search
+from rigid_engine.choice.effects import column_effects
+from rigid_engine.choice.hint import auto_would_gain
+from rigid_engine.choice.search import Choice
 from rigid_engine.completion.inference import infer
 from rigid_engine.intervals import calibrate
 from rigid_engine.layout import Layout
 from rigid_engine.linear import LinearFit
-from rigid_engine.mixture import fit_mixture
 from rigid_engine.model import Model
 from rigid_engine.preparation.training import TrainingData, prepare
 from rigid_engine.progress import Progress, Tracker
 from rigid_engine.reference import Reference
-from rigid_engine.report import FitReport, TargetBounds
+from rigid_engine.report import Candidate, FitReport, TargetBounds
 from rigid_engine.rows import Rows
 from rigid_engine.settings import FitSettings
 from rigid_engine.splits import Splits
 from rigid_engine.threads import single_threaded_blas
+from rigid_engine.validation.baselines import scores
 from rigid_engine.validation.errors import summarise_errors
+from rigid_engine.validation.flattery import flattery_warnings
 from rigid_engine.validation.held_out import HeldOut
 from rigid_engine.validation.policy import affordable
 from rigid_engine.validation.schemes import GivenSplits, plan_splits
@@ -99,18 +104,26 @@ def finish_fit(
 ) -> Fit:
     """All that follows the linear fit. `data` may be a sample of the rows that `single` saw."""
     rows, seed = data.source, settings.random_state
-    model, held_out, report = single.model, single.held_out, single.report
-    if settings.components != 1:
-        mixing = tracker.stage("fitting the mixture")
-        model, held_out = fit_mixture(data, model, held_out, settings, mixing)
-
+    choice = search.choose(data, single, codes, settings, tracker)
     bounds = Bounds.of(rows.X, rows.y, data.rows, settings.is_bounded)
-    model = replace(model, bounds=bounds, reference=Reference.of(data.layout, rows.X, data.rows))
+    reference = Reference.of(data.layout, rows.X, data.rows)
+    model = replace(choice.model, bounds=bounds, reference=reference)
+    held_out, report = choice.held_out and _within(bounds, choice.held_out), choice.report
     if held_out:
         tracker.stage("calibrating")
-        held_out = _within(bounds, held_out)
         model = calibrate(model, held_out.folds, rows.X, rows.y, seed, rows.weights, codes)
-        report = replace(report, validation=summarise_errors(data, held_out, single.curve, seed))
+        report = _with_errors(data, choice, held_out, bounds, seed)
+
+    warnings = list(report.warnings)
+    if single.held_out:
+        flexible = model.kind != "linear"
+        warnings += flattery_warnings(
+            data, single.model, single.held_out, seed, flexible=flexible, codes=codes
+        )
+    if held_out and settings.model == "linear":
+        warnings += auto_would_gain(data, model, held_out, codes, seed)
+    importance, curves = column_effects(data, model, codes, seed)
+    report = replace(report, warnings=warnings, importance=importance, curves=curves)
     if settings.bootstrap:
         drawing = tracker.stage("bootstrapping")
         report = replace(report, bootstrap=linear.bootstrap_linear(data, single, settings, drawing))
@@ -132,7 +145,7 @@ def stages(settings: FitSettings) -> dict[str, float]:
     return {
         "preparing": 1,
         **linear.stages(settings),
-        "fitting the mixture": 80 * (settings.components != 1),
+        **search.stages(settings),
         "calibrating": settings.cv > 0,
         "bootstrapping": 5 * settings.bootstrap,
         "inferring": 20 * settings.inference,
@@ -144,6 +157,21 @@ def _within(bounds: Bounds, held_out: HeldOut) -> HeldOut:
     """The folds as they would predict with these bounds."""
     models = [replace(model, bounds=bounds) for model in held_out.models]
     return replace(held_out, models=models, predictions=bounds.clip(held_out.predictions))
+
+
+def _with_errors(
+    data: TrainingData, choice: Choice, held_out: HeldOut, bounds: Bounds, seed: int
+) -> FitReport:
+    """The choice's report, with the errors of the model, its rivals and the baselines."""
+    errors = summarise_errors(data, held_out, choice.curve, seed)
+    rows = held_out.splits.held_out
+    actual, weights = data.source.y[rows], data.source.weights_of(rows)
+    candidates = [
+        Candidate(name, *scores(actual, bounds.clip(predictions), weights), chosen, weight)
+        for name, predictions, chosen, weight in choice.entries
+    ]
+    errors = replace(errors, baselines=[*errors.baselines, *choice.baselines])
+    return replace(choice.report, validation=errors, candidates=candidates)
 
 
 def _with_inference(

@@ -210,3 +210,7 @@ class FitReport:
     inference: list[Estimate] | None = field(
         default=None, metadata=_about("Unshrunken estimates with standard errors, if asked for.")
     )
+
+    def __post_init__(self) -> None:
+        if self.kind == "linear" and self.components > 1:  # Release 0.1.0 stored no kind.
+            object.__setattr__(self, "kind", "mixture")

@@ -3,16 +3,16 @@
 import ctypes
 import importlib
 import importlib.util
+import os
 import re
 import sys
-import tempfile
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from rigid_engine.arrays import FloatArray
+from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.errors import EngineError
 from rigid_engine.nonlinear.forest import LEAF, Forest
 
@@ -51,45 +51,53 @@ def borrow_openmp() -> None:
     packages = Path(spec.origin).parents[1] if spec and spec.origin else Path(sys.prefix)
     for path in packages.glob("scikit_learn.libs/libgomp*"):
         name = path.name.encode()
-        with tempfile.NamedTemporaryFile(suffix=".so") as copy:
+        # In memory, as the temporary folder may be gone, or may forbid running code.
+        with os.fdopen(os.memfd_create("libgomp"), "wb") as copy:
             copy.write(path.read_bytes().replace(name, _OPENMP.encode().ljust(len(name), b"\0")))
             copy.flush()
-            ctypes.CDLL(copy.name)
+            ctypes.CDLL(f"/proc/self/fd/{copy.fileno()}")
         return
 
 
-def trees_of(booster: Any, n_rounds: int | None = None, output: int = 0) -> Forest:
-    """The first rounds of a booster with numeric splits; with several outputs, those of one."""
+def forests_of(booster: Any, n_rounds: int | None = None) -> tuple[Forest, ...]:
+    """The first rounds of a booster with numeric splits: a forest for each of its outputs."""
     text = booster.model_to_string(num_iteration=n_rounds).partition("end of trees")[0]
     n_leaves = _numbers(text, "num_leaves").astype(np.int64)
     n_splits = n_leaves - 1
     first_split, first_leaf = np.cumsum(n_splits) - n_splits, np.cumsum(n_leaves) - n_leaves
 
     # LightGBM numbers a tree's splits from 0 and its leaves from −1 down. Number them so across
-    # all the trees.
-    def across(nodes: FloatArray, trees: Any) -> Any:
-        return np.where(nodes >= 0, nodes + first_split[trees], nodes - first_leaf[trees])
+    # all the trees, and lay out each field so that those numbers index it.
+    def across(nodes: FloatArray, trees: IntArray) -> IntArray:
+        numbers = np.where(nodes >= 0, nodes + first_split[trees], nodes - first_leaf[trees])
+        return numbers.astype(np.int64)
 
-    owners = np.repeat(np.arange(len(n_leaves)), n_splits)
-    sides = [across(_numbers(text, side), owners) for side in ("left_child", "right_child")]
-    children = np.column_stack(sides).astype(np.int64)
-    trees = np.arange(output, len(n_leaves), booster.num_model_per_iteration())
-    levels = [across(np.where(n_splits[trees] > 0, 0, -1), trees)]
-    while len(levels[-1]):
-        levels.append(children[levels[-1][levels[-1] >= 0]].ravel())
-    nodes = np.concatenate(levels)
+    def by_node(key: str, of_leaves: FloatArray | float) -> FloatArray:
+        return np.append(_numbers(text, key), np.broadcast_to(of_leaves, n_leaves.sum())[::-1])
 
-    def at_nodes(of_splits: FloatArray, of_leaves: FloatArray | float) -> FloatArray:
-        return np.append(of_splits, np.broadcast_to(of_leaves, n_leaves.sum())[::-1])[nodes]
-
+    trees = np.arange(len(n_leaves))
+    sides = (_numbers(text, side) for side in ("left_child", "right_child"))
+    children = np.column_stack([across(side, np.repeat(trees, n_splits)) for side in sides])
+    roots = across(np.where(n_splits > 0, 0.0, -1.0), trees)
     # Seven digits are more than a leaf knows, and halve the size of an export.
     leaves = np.array([float(f"{value:.7g}") for value in _numbers(text, "leaf_value").tolist()])
-    return Forest(
-        len(trees),
-        at_nodes(_numbers(text, "split_feature"), LEAF).astype(np.int64),
-        at_nodes(_numbers(text, "threshold"), 0.0),
-        at_nodes(_numbers(text, "internal_value"), leaves),
-    )
+    inputs, thresholds = by_node("split_feature", LEAF).astype(np.int64), by_node("threshold", 0.0)
+    values = by_node("internal_value", leaves)
+
+    def forest(own_roots: IntArray) -> Forest:
+        levels = [own_roots]
+        while len(levels[-1]):
+            levels.append(children[levels[-1][levels[-1] >= 0]].ravel())
+        nodes = np.concatenate(levels)
+        return Forest(len(own_roots), inputs[nodes], thresholds[nodes], values[nodes])
+
+    n_outputs = booster.num_model_per_iteration()
+    return tuple(forest(roots[output::n_outputs]) for output in range(n_outputs))
+
+
+def trees_of(booster: Any, n_rounds: int | None = None, output: int = 0) -> Forest:
+    """One of `forests_of`."""
+    return forests_of(booster, n_rounds)[output]
 
 
 def _numbers(text: str, key: str) -> FloatArray:

@@ -97,7 +97,8 @@ class Blender:
         self, booster: Booster, reading: Reading, of_additive: FloatArray
     ) -> FloatArray:
         """Splits on the whole row, such as on the additive value, go to the columns behind it."""
-        credit = booster.forest.credit(reading.inputs) - booster.forest.credit(self._empty.inputs)
+        credit = booster.forest.credit(reading.inputs)
+        credit[(reading.inputs == self._empty.inputs).all(axis=1)] = 0.0
         value, empty = boost(booster, reading), boost(booster, self._empty)
         contributions = credit @ self._owners
         contributions *= _secant(value, empty) if booster.aim == "logarithm" else booster.unit

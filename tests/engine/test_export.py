@@ -6,9 +6,12 @@ from numpy.testing import assert_array_equal
 
 from rigid_engine.errors import EngineError
 from rigid_engine.export import from_export, to_export
+from rigid_engine.fields import Fields
 from rigid_engine.layout import Column, Layout
+from rigid_engine.nonlinear.forest import Forest
 from rigid_engine.predictor import Predictor
 from tests.support.gaussians import SHAPES, blank, calibrated, draw, random_model
+from tests.support.kinds import fitted
 
 LAYOUT = Layout(
     [
@@ -91,3 +94,38 @@ def test_whatever_a_field_holds_the_export_is_refused_or_predicts_finite_numbers
         explanation = prediction.explanation
         for figures in (prediction.lower, prediction.filled, explanation.contributions):
             assert np.isfinite(figures).all(), path
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "message"),
+    [
+        (["format_version"], 1, "too low"),
+        (["ensemble"], None, "kind does not fit"),
+        (["bounds", "lowest", 0], 1e9, "below lowest"),
+        (["ensemble", "weights", 0, 0], 2.0, "sum to 1"),
+        (["ensemble", "gap_costs"], [0.0], "gap_costs must hold 5"),
+        (["ensemble", "additive", "lookups", -1, "column"], 5, "one of the model's"),
+        (["ensemble", "additive", "lookups", 0, "knots", 0], 1e9, "knots must increase"),
+        (["ensemble", "additive", "lookups", 0, "values", 0], 1e300, "all proportion"),
+        (["ensemble", "additive", "lookups", 0, "period"], 7.0, "unit must be"),
+        (["ensemble", "additive", "covariance", 0, 0], -1.0, "positive definite"),
+        (["ensemble", "boosters", 0, "aim"], "other", "aim must be"),
+        (["ensemble", "boosters", 0, "inputs", 0], 10_000, "whole numbers from -1"),
+        (["ensemble", "boosters", 0, "inputs", -1], 0, "whole trees"),
+        (["ensemble", "boosters", 0, "n_trees"], 0, "whole trees"),
+        (["ensemble", "boosters", 0, "values", 0], 1e300, "too large"),
+    ],
+)
+def test_a_damaged_ensemble_never_reaches_the_kernels(path, value, message):
+    document = holder = to_export(fitted("boosted").model)
+    for key in path[:-1]:
+        holder = holder[key]
+    holder[path[-1]] = value
+    with pytest.raises(EngineError, match=message):
+        from_export(document)
+
+
+def test_a_node_that_is_its_own_child_is_refused():
+    forest = {"n_trees": 1, "inputs": [-1, 0, -1], "thresholds": [0.0], "values": [0.0] * 3}
+    with pytest.raises(EngineError, match="whole trees"):
+        Forest.from_export(Fields(forest), n_inputs=1)
