@@ -1,8 +1,8 @@
 """The files of SPSS, Stata and SAS."""
 
 import gzip
-import struct
 from datetime import date, datetime
+from pathlib import Path
 
 import pandas as pd
 import pyreadstat
@@ -64,10 +64,12 @@ def test_each_packages_file_is_told_from_its_bytes(saved, write, options, format
     assert "RIGID_MAX_ROWS" in refused(content, "limit_exceeded", limits={"max_rows": 4})
 
 
-def test_a_sas_data_set_is_handed_to_its_reader():
-    # No free library writes this format, so only its signature can be made here.
-    signature = bytes(12) + struct.pack(">3I", 0xC2EA8160, 0xB31411CF, 0xBD920800)
-    assert "a SAS data set" in refused(signature + bytes(2000), "damaged_file")
+def test_a_sas_data_set():
+    # pyreadstat cannot write this format. ReadStat's own command converted it from a Stata file.
+    content = (Path(__file__).parent / "files/cities.sas7bdat.gz").read_bytes()
+    table = read(content)
+    assert table.frame.rows() == [("Zurich", 1.5), ("Oslo", None), (None, -1234.25), ("Oslo", 7)]
+    assert "a SAS data set" in refused(gzip.decompress(content)[:2000], "damaged_file")
 
 
 def test_labels_their_order_and_declared_missing_codes_are_read(spss):
