@@ -1,5 +1,7 @@
 """The `rigid` command. Each subcommand imports the service only when it runs, so help is quick."""
 
+import atexit
+import gc
 import sys
 from typing import Annotated
 
@@ -11,6 +13,8 @@ from app.cli.fit import fit
 from app.cli.keys import keys
 from app.cli.predict import predict
 from app.errors import Problem
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 cli = typer.Typer(
     name="rigid",
@@ -48,6 +52,9 @@ def _options(
 
 
 def main() -> None:
+    # A short command spends a fifth of its time looking for garbage among the modules it imports.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         cli()
     except Problem as problem:
