@@ -11,8 +11,8 @@ TABLE = Path(__file__).with_name("penguins.csv")
 
 def main() -> None:
     with Client(on_warning=lambda notice: print("Note:", notice.message)) as client:
-        model = client.fit(TABLE, target="body_mass_g", name="penguins")
-        print(f"\nOn unseen rows, version {model.version} is off by {model.metrics.cv_rmse:.0f} g.")
+        model = client.fit(TABLE, target="body_mass_g", name="penguins", model="auto")
+        print(f"\n{model.summary()}")
 
         print("\nThe less is known, the wider the 90% interval:")
         rows = [
@@ -24,7 +24,7 @@ def main() -> None:
             low, high = prediction.lower, prediction.upper
             print(f"  {prediction.value:.0f} g ({low:.0f} to {high:.0f}) for {row}")
 
-        [gentoo] = model.predict([{"species": "Gentoo"}], explain=True)
+        gentoo = model.predict({"species": "Gentoo"}, explain=True)
         best = gentoo.explanation.measure_next[0]
         print(f"\nFor a Gentoo, learning {best.column} would narrow it by {best.narrowing:.0f} g.")
 

@@ -5,8 +5,10 @@ any width while its text keeps its size.
 """
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 from typing import Self
 
 from app.console.formats import number
@@ -15,6 +17,9 @@ Point = tuple[float, float]
 
 _TICKS = 5
 _STEP_TICKS = 7
+_DATE_STEPS = 2  # Dates are wide, and three fit a phone.
+_DAY = 86_400
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,15 @@ class Axis:
         marks = range(0, len(values), math.ceil(len(values) / _STEP_TICKS))
         return cls(title, 0, len(values) - 1, {i: number(float(f"{values[i]:.2g}")) for i in marks})
 
+    @classmethod
+    def dates(cls, title: str, seconds: Sequence[float]) -> Self:
+        """Seconds since 1970, marked at a few even steps as finely as their span needs."""
+        low, span = min(seconds), max(seconds) - min(seconds) or _DAY
+        form = "%Y-%m" if span > 365 * _DAY else "%Y-%m-%d" if span > 3 * _DAY else "%H:%M"
+        marks = [low + span * step / _DATE_STEPS for step in range(_DATE_STEPS + 1)]
+        ticks = {mark: f"{_EPOCH + timedelta(seconds=mark):{form}}" for mark in marks}
+        return cls(title, low, low + span, ticks)
+
     def at(self, value: float) -> float:
         return round(100 * (value - self.low) / (self.high - self.low), 2)
 
@@ -82,16 +96,12 @@ class Plot:
         return " ".join(f"{self.x.at(x)},{100 - self.y.at(y):.2f}" for x, y in line.points)
 
 
-def gap_path(rows: Sequence[str]) -> str:
-    """An SVG path of unit cells over every "1", merging the runs down each column."""
-    strokes = []
-    for x, column in enumerate(zip(*rows, strict=True)):
-        y = 0
-        for run in "".join(column).split("0"):
-            if run:
-                strokes.append(f"M{x} {y}h1v{len(run)}h-1z")
-            y += len(run) + 1
-    return "".join(strokes)
+def gap_path(rows: Sequence[str], column: int) -> str:
+    """An SVG path of one column's gaps, a unit cell a row from left to right, with runs merged."""
+    cells = "".join(row[column] for row in rows)
+    return "".join(
+        f"M{run.start()} 0h{len(run[0])}v1H{run.start()}z" for run in re.finditer("1+", cells)
+    )
 
 
 def _round_step(rough: float) -> float:

@@ -2,14 +2,20 @@
 
 import math
 import re
+from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from markupsafe import Markup, escape
+
+from rigid_client.views import text as shared
+from rigid_engine.encoding.notices import Notice
+from rigid_engine.severity import severity_of
 
 _NOTHING = "–"
 _SIGNIFICANT_DIGITS = 4
 _MOST_DIGITS = 15
 _AGES = ((86_400, "day"), (3600, "hour"), (60, "minute"))
+_LONG_FRACTION = re.compile(r"-?\d{1,7}\.\d{7,}")
 _OPTION = re.compile(r"`([^`]{1,80})`")
 
 
@@ -44,6 +50,11 @@ def exact(value: float | str) -> str:
     return value if isinstance(value, str) else repr(value).removesuffix(".0")
 
 
+def brief(cell: str) -> str:
+    """A cell of a result file, with a long fraction cut to what a glance needs."""
+    return f"{float(cell):.7g}" if _LONG_FRACTION.fullmatch(cell) else cell
+
+
 def moment(iso: str, time_only: bool = False) -> str:
     """A table's date and time, without the half that its file did not have."""
     day, _, time = iso.partition("T")
@@ -57,15 +68,7 @@ def count(n: int) -> str:
 
 
 def percent(share: float | None) -> str:
-    """Never rounds a little to 0%, or nearly all to 100%."""
-    if share is None:
-        return _NOTHING
-    if 0 < share < 0.001:
-        return "<0.1%"
-    if 0.999 < share < 1:
-        return ">99.9%"
-    decimals = 0 if 0.1 <= share <= 0.99 else 1
-    return _without_trailing_zeros(f"{100 * share:.{decimals}f}") + "%"
+    return _NOTHING if share is None else shared.percent(share)
 
 
 def age(then: datetime) -> str:
@@ -88,6 +91,13 @@ def duration(seconds: float) -> str:
 def prose(message: str) -> Markup:
     """A service's message, escaped, with the options that it names in backticks set as code."""
     return Markup(_OPTION.sub(r"<code>\1</code>", str(escape(message))))
+
+
+def by_severity(notices: Sequence[Notice]) -> list[list[Notice]]:
+    """The warnings of high, of medium and of low severity."""
+    return [
+        [n for n in notices if severity_of(n.code) == rank] for rank in ("high", "medium", "low")
+    ]
 
 
 def _exponent(value: float) -> int:

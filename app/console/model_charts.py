@@ -6,13 +6,12 @@ from dataclasses import dataclass
 
 from app.console.charts import Axis, Line, Plot
 from app.console.formats import number
-from app.models.schemas import Model
-from rigid_engine.names import counted
-from rigid_engine.report import FitReport
+from rigid_client.views import terms
+from rigid_client.views.judgement import Data
+from rigid_engine.report import Curve, FitReport, Pair
 
 _NAMED_PATHS = 6  # as many as charts.css has colours
 _MOST_PATHS = 60
-_GAP_RANGES = 6
 _SMALLEST_GAP = 1e-16
 _GAMMA = "Robustness (gamma)"
 
@@ -21,53 +20,59 @@ _GAMMA = "Robustness (gamma)"
 class Effect:
     """A term's coefficient and bootstrap interval, in the user's units and standardised."""
 
-    term: str
-    coefficient: float
-    standardised: float
-    interval: tuple[float, float] | None
-    standardised_interval: tuple[float, float] | None
+    row: terms.Coefficient
+
+    @property
+    def label(self) -> str:
+        return terms.labelled(self.row)
+
+    @property
+    def whisker(self) -> tuple[float, float] | None:
+        row = self.row
+        if row.shrunken_lower is None or row.shrunken_upper is None or not row.coefficient:
+            return None
+        scale = row.standardised / row.coefficient
+        return scale * row.shrunken_lower, scale * row.shrunken_upper
 
     @property
     def reach(self) -> float:
-        return max(map(abs, (self.standardised, *(self.standardised_interval or ()))))
+        return max(map(abs, (self.row.standardised, *(self.whisker or ()))))
 
 
-def effects(model: Model) -> list[Effect]:
+def effects(model: Data) -> list[Effect]:
     """The strongest first."""
-    found = []
-    for term, coefficient in model.coefficients.items():
-        standardised = model.standardised_coefficients[term]
-        interval = scaled = None
-        if (drawn := model.coefficient_intervals) is not None:
-            interval = (drawn.lower[term], drawn.upper[term])
-            if coefficient:
-                scale = standardised / coefficient
-                scaled = (scale * interval[0], scale * interval[1])
-        found.append(Effect(term, coefficient, standardised, interval, scaled))
-    return sorted(found, key=lambda effect: -abs(effect.standardised))
+    return list(map(Effect, terms.coefficients(model)))
 
 
 def predicted_against_actual(report: FitReport | None) -> Plot | None:
-    if report is None or report.validation is None or not report.validation.sample:
+    if not (dots := [(pair.actual, pair.predicted) for pair in _sample(report)]):
         return None
-    dots = [(pair.actual, pair.predicted) for pair in report.validation.sample]
     values = [value for dot in dots for value in dot]
     x, y = (Axis.linear(title, values, tight=True) for title in ("Actual", "Predicted"))
     diagonal = Line([(x.low, x.low), (x.high, x.high)], "guide")
     return Plot(f"Predicted against actual, for {len(dots)} held-out rows", x, y, [diagonal], dots)
 
 
-def error_by_gaps(model: Model) -> list[tuple[str, int, float]]:
-    """A label, the rows and their RMSE, for a few ranges of the number of gaps in a row."""
-    groups = sorted(model.metrics.by_gaps, key=lambda group: group.gaps)
-    size = math.ceil(len(groups) / _GAP_RANGES) or 1
-    ranges = []
-    for run in (groups[start : start + size] for start in range(0, len(groups), size)):
-        fewest, most, n_rows = run[0].gaps, run[-1].gaps, sum(group.n_rows for group in run)
-        label = counted(most, "gap") if fewest == most else f"{fewest} to {most} gaps"
-        rmse = math.hypot(*(group.rmse * math.sqrt(group.n_rows / n_rows) for group in run))
-        ranges.append((label if most else "No gaps", n_rows, rmse))
-    return ranges
+def residuals(report: FitReport | None) -> Plot | None:
+    if not (dots := [(p.predicted, p.actual - p.predicted) for p in _sample(report)]):
+        return None
+    x = Axis.linear("Predicted", (predicted for predicted, _ in dots), tight=True)
+    y = Axis.linear("Actual less predicted", [0, *(miss for _, miss in dots)], tight=True)
+    level = Line([(x.low, 0), (x.high, 0)], "guide")
+    return Plot(f"The residuals of {len(dots)} held-out rows", x, y, [level], dots)
+
+
+def curve_plot(curve: Curve, every: Sequence[Curve]) -> Plot | None:
+    """A number's or a date's curve, on the scale of `every` one, so that a weak one looks weak."""
+    if not curve.x:
+        return None
+    x = Axis.dates("", curve.x) if curve.is_datetime else Axis.linear("", curve.x, tight=True)
+    lines = [Line(list(zip(curve.x, curve.effect, strict=True)))]
+    if (gap := curve.gap_effect) is not None:
+        lines.append(Line([(x.low, gap), (x.high, gap)], "gap", "Where it is missing"))
+    heights = [0, *(y for each in every if each.x for y in (*each.effect, each.gap_effect or 0))]
+    ends = f"from {number(curve.effect[0])} to {number(curve.effect[-1])}"
+    return Plot(f"The effect of {curve.column}, {ends}", x, Axis.linear("Effect", heights), lines)
 
 
 def validation_curve(report: FitReport) -> Plot | None:
@@ -87,12 +92,12 @@ def validation_curve(report: FitReport) -> Plot | None:
     )
 
 
-def coefficient_path(report: FitReport, terms: Sequence[str]) -> Plot | None:
+def coefficient_path(report: FitReport, names: Sequence[str]) -> Plot | None:
     points = sorted(report.coefficient_path, key=lambda point: point.gamma)
     if len(points) < 2:
         return None
     gammas = [point.gamma for point in points]
-    paths = zip(terms, zip(*(point.coefficients for point in points), strict=True), strict=False)
+    paths = zip(names, zip(*(point.coefficients for point in points), strict=True), strict=False)
     strongest = sorted(paths, key=lambda path: -max(map(abs, path[1])))[:_MOST_PATHS]
     lines = [
         Line(list(enumerate(values)), *((f"series-{i}", term) if i < _NAMED_PATHS else ("faint",)))
@@ -124,6 +129,10 @@ def convergence(report: FitReport, tolerance: float | None) -> Plot | None:
         lines,
         dots[-1:],
     )
+
+
+def _sample(report: FitReport | None) -> list[Pair]:
+    return report.validation.sample if report and report.validation else []
 
 
 def _chosen(gammas: Sequence[float], gamma: float) -> tuple[float, str]:

@@ -1,25 +1,20 @@
-"""A model's pages: how good it is, what it learnt, how its fit went, and its versions."""
+"""Keeping models: their list, imports, versions, aliases and deletion."""
 
-from contextlib import suppress
-from typing import Annotated
-
-from fastapi import Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
+from fastapi import Request, Response
 from pydantic import BaseModel
 
-from app.console import model_charts
+from app.console.comparing import share_held_out_rows
 from app.console.forms import Form, FormDep, filled_in, validated
-from app.console.pages import Pages, may, redirect, render
-from app.console.paging import PAGE_SIZE, Search, find
-from app.console.verdict import comparison, verdict
+from app.console.pages import Pages, redirect, render
+from app.console.paging import ListQuery, ListQueryDep
 from app.context import Context
 from app.datasets.uploads import receive_upload
-from app.errors import Conflict, InvalidInput, NotFound, Problem, TooLarge
+from app.errors import Conflict, InvalidInput, NotFound, Problem
+from app.http.lanes import run_in_lane
 from app.http.routing import ContextDep
 from app.models import service
-from app.models.refs import Word
+from app.models.names import Word
 from app.models.schemas import Model, ModelQuery
-from rigid_engine.report import FitReport
 
 pages = Pages("/models")
 
@@ -33,75 +28,34 @@ class _Aliasing(BaseModel):
 
 
 @pages.get("", "predict")
-def list_models(request: Request, context: ContextDep, cursor: str | None = None) -> Response:
-    page = service.list_models(context, ModelQuery(limit=PAGE_SIZE, cursor=cursor))
-    return render(request, "models/list.html", page=page, form=Form())
+def list_models(request: Request, context: ContextDep, query: ListQueryDep) -> Response:
+    page = service.list_models(context, validated(ModelQuery, query.for_service()))
+    return render(
+        request,
+        "models/list.html",
+        page=page,
+        query=query,
+        form=Form(),
+        most_bytes=context.settings.max_import_bytes,
+    )
 
 
 @pages.post("", "train")
 async def import_model(request: Request, context: ContextDep) -> Response:
-    async with receive_upload(request, context) as upload:
+    limit = context.settings.max_import_bytes
+    async with receive_upload(
+        request, context, max_bytes=limit, setting="RIGID_MAX_IMPORT_BYTES"
+    ) as upload:
         name = validated(_Naming, filled_in(Form(upload.fields), ["name"])).name
-        if upload.path.stat().st_size > (limit := context.settings.max_import_bytes):
-            raise TooLarge(
-                "body_too_large",
-                f"The export is over {limit:,} bytes. Raise RIGID_MAX_IMPORT_BYTES to import it.",
-            )
-        model = await run_in_threadpool(
-            lambda: service.import_model(context, upload.path.read_bytes(), name)
+        model = await run_in_lane(
+            request, "uploads", service.import_model, context, upload.path, name
         )
-    return redirect(f"/models/{model.id}")
-
-
-@pages.get("/{ref}", "predict")
-def show_model(request: Request, context: ContextDep, ref: str) -> Response:
-    model = service.get_model(context, ref)
-    # The report holds values of the training target, which a key that only predicts may not see.
-    report = _report(context, model) if may(request, "train") else None
-    return render(
-        request,
-        "models/overview.html",
-        model=model,
-        verdict=verdict(model),
-        comparison=comparison(model),
-        effects=model_charts.effects(model),
-        scatter=model_charts.predicted_against_actual(report),
-        by_gaps=model_charts.error_by_gaps(model),
-    )
-
-
-@pages.get("/{ref}/coefficients", "predict")
-def show_coefficients(
-    request: Request, context: ContextDep, ref: str, search: Annotated[Search, Query()]
-) -> Response:
-    model = service.get_model(context, ref)
-    effects = model_charts.effects(model)
-    found = find(effects, search, lambda effect: effect.term)
-    return render(request, "models/coefficients.html", model=model, effects=effects, found=found)
-
-
-@pages.get("/{ref}/fit", "train")
-def show_fit(request: Request, context: ContextDep, ref: str) -> Response:
-    model = service.get_model(context, ref)
-    report = _report(context, model)
-    if report is None:
-        return render(request, "models/fit.html", model=model, report=None)
-    return render(
-        request,
-        "models/fit.html",
-        model=model,
-        report=report,
-        curve=model_charts.validation_curve(report),
-        path=model_charts.coefficient_path(report, list(model.coefficients)),
-        convergence=model_charts.convergence(report, model.params.tol if model.params else None),
-    )
+    return redirect(request, f"/models/{model.id}")
 
 
 @pages.get("/{ref}/versions", "predict")
-def show_versions(
-    request: Request, context: ContextDep, ref: str, cursor: str | None = None
-) -> Response:
-    return _versions(request, context, service.get_model(context, ref), Form(), cursor=cursor)
+def show_versions(request: Request, context: ContextDep, ref: str, query: ListQueryDep) -> Response:
+    return _versions(request, context, service.get_model(context, ref), Form(), query)
 
 
 @pages.post("/{ref}/versions", "admin")
@@ -117,8 +71,8 @@ def change_alias(request: Request, context: ContextDep, ref: str, form: FormDep)
             alias = validated(_Aliasing, filled_in(form, ["alias"])).alias
             service.set_alias(context, model.name, alias, model.version)
     except (InvalidInput, NotFound) as problem:
-        return _versions(request, context, model, form, problem)
-    return redirect(f"/models/{model.id}/versions")
+        return _versions(request, context, model, form, ListQuery(), problem)
+    return redirect(request, f"/models/{model.id}/versions")
 
 
 @pages.get("/{ref}/aliases/{alias}/delete", "admin")
@@ -138,13 +92,7 @@ def delete_model(request: Request, context: ContextDep, ref: str) -> Response:
         service.delete_model(context, ref)
     except Conflict as problem:
         return render(request, "models/delete.html", problem, model=service.get_model(context, ref))
-    return redirect("/models")
-
-
-def _report(context: Context, model: Model) -> FitReport | None:
-    with suppress(NotFound):
-        return service.get_report(context, model.id)
-    return None
+    return redirect(request, "/models")
 
 
 def _versions(
@@ -152,9 +100,18 @@ def _versions(
     context: Context,
     model: Model,
     form: Form,
+    query: ListQuery,
     problem: Problem | None = None,
-    cursor: str | None = None,
 ) -> Response:
-    query = ModelQuery(name=model.name, limit=PAGE_SIZE, cursor=cursor)
-    page = service.list_models(context, query) if model.name else None
-    return render(request, "models/versions.html", problem, model=model, page=page, form=form)
+    wanted = validated(ModelQuery, query.for_service(name=model.name))
+    page = service.list_models(context, wanted) if model.name else None
+    return render(
+        request,
+        "models/versions.html",
+        problem,
+        model=model,
+        page=page,
+        query=query,
+        form=form,
+        share_held_out_rows=share_held_out_rows,
+    )

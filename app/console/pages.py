@@ -17,6 +17,8 @@ from app.console import formats
 from app.console.charts import gap_path
 from app.errors import Problem
 from app.errors.failures import as_problem
+from rigid_client.views.judgement import kind_in_words, kind_of
+from rigid_client.views.text import p_value
 from rigid_engine.errors import EngineError
 from rigid_engine.names import counted
 
@@ -63,6 +65,8 @@ def render(
     caller = caller_of(request)
     html = _templates.get_template(template).render(
         request=request,
+        root=root_of(request),
+        here=request.url.path.removeprefix(root_of(request)),
         problem=problem,
         may=partial(may, request),
         signed_in=caller is not None and not caller.is_anonymous,
@@ -77,13 +81,18 @@ def may(request: Request, scope: Scope) -> bool:
     return caller is not None and caller.may(scope)
 
 
-def redirect(path: str) -> Response:
-    return RedirectResponse(path, 303)
+def root_of(request: Request) -> str:
+    """The prefix under which a proxy serves us, or "". Every link begins with it."""
+    return str(request.scope.get("root_path", "")).rstrip("/")
+
+
+def redirect(request: Request, path: str) -> Response:
+    return RedirectResponse(root_of(request) + path, 303)
 
 
 @cache
 def _asset(name: str) -> str:
-    """The URL of a static file, which changes with its content so that no cache outlives it."""
+    """The path of a static file, which changes with its content so that no cache outlives it."""
     digest = hashlib.sha256((FOLDER / "static" / name).read_bytes()).hexdigest()
     return f"/static/{name}?v={digest[:10]}"
 
@@ -95,15 +104,25 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.globals.update(asset=_asset, counted=counted, gap_path=gap_path, zip=zip)
+_templates.globals.update(
+    asset=_asset,
+    by_severity=formats.by_severity,
+    kind_of=kind_of,
+    kind_in_words=kind_in_words,
+    counted=counted,
+    gap_path=gap_path,
+    zip=zip,
+)
 _templates.filters.update(
     age=formats.age,
+    brief=formats.brief,
     count=formats.count,
     duration=formats.duration,
     exact=formats.exact,
     moment=formats.moment,
     number=formats.number,
     percent=formats.percent,
+    p_value=p_value,
     prose=formats.prose,
     signed=formats.signed,
 )

@@ -9,7 +9,7 @@ from app.console.forms import Form, FormDep, options_form, read_options
 from app.console.pages import REFUSALS, Pages, Refusal, redirect, render
 from app.context import Context
 from app.datasets import service
-from app.datasets.uploads import run_upload
+from app.http.lanes import run_in_lane
 from app.http.routing import ContextDep
 from app.tables.schemas import ReadOptions
 from rigid_engine.encoding.notices import Notice
@@ -24,11 +24,15 @@ _REMEDY = re.compile(
 
 
 def remedy_of(notice: Notice) -> tuple[str, str] | None:
-    """A button's label and its `option=value`, for a warning that suggests one."""
+    """A button's label and its `option=value`s, one a line, for a warning that suggests any."""
     match = _REMEDY.search(notice.message)
     if match is None:
         return None
-    return (match["condition"] or "apply").capitalize(), match["option"]
+    # Codes such as 98 and 99 go together. Any other options in a warning are alternatives.
+    options = [found["option"] for found in _REMEDY.finditer(notice.message)]
+    if not all(option.startswith("missing_values=") for option in options):
+        options = options[:1]
+    return (match["condition"] or "apply").capitalize(), "\n".join(options)
 
 
 @pages.get("", "train")
@@ -40,19 +44,19 @@ def show_reading(request: Request, context: ContextDep, id: str) -> Response:
 async def correct_reading(
     request: Request, context: ContextDep, id: str, form: FormDep
 ) -> Response:
-    return await run_upload(_reread, request, context, id, form)
+    return await run_in_lane(request, "uploads", _reread, request, context, id, form)
 
 
 @pages.post("/remedy", "train")
 async def apply_remedy(request: Request, context: ContextDep, id: str, form: FormDep) -> Response:
-    """Add one option to those that the dataset was read with."""
+    """Add options to those that the dataset was read with."""
 
     def reread() -> Response:
         earlier = options_form(service.get_dataset(context, id).options)
-        name, _, value = form.get("remedy", "").partition("=")
-        return _reread(request, context, id, Form([*earlier.multi_items(), (name, value)]))
+        added = [line.partition("=")[::2] for line in form.get("remedy", "").splitlines()]
+        return _reread(request, context, id, Form([*earlier.multi_items(), *added]))
 
-    return await run_upload(reread)
+    return await run_in_lane(request, "uploads", reread)
 
 
 def _reread(request: Request, context: Context, id: str, form: Form) -> Response:
@@ -60,7 +64,7 @@ def _reread(request: Request, context: Context, id: str, form: Form) -> Response
         dataset = service.reread_dataset(context, id, read_options(form))
     except REFUSALS as problem:
         return _page(request, context, id, form, problem)
-    return redirect(f"/datasets/{dataset.id}")
+    return redirect(request, f"/datasets/{dataset.id}")
 
 
 def _page(

@@ -7,9 +7,20 @@ from fastapi.staticfiles import StaticFiles
 
 from app.auth import sessions
 from app.auth.policy import Rules
-from app.console import datasets, jobs, models, reading, scoring, training, trying
+from app.console import (
+    comparing,
+    completing,
+    datasets,
+    jobs,
+    models,
+    reading,
+    results,
+    scoring,
+    training,
+    trying,
+)
 from app.console.forms import FormDep
-from app.console.pages import FOLDER, Pages, may, redirect, render
+from app.console.pages import FOLDER, Pages, may, redirect, render, root_of
 from app.errors import Problem, Unauthorized
 from app.monitoring.logs import request_id
 
@@ -18,7 +29,7 @@ pages = Pages()
 
 @pages.get("/", "predict")
 async def home(request: Request) -> Response:
-    return redirect("/datasets" if may(request, "train") else "/models")
+    return redirect(request, "/datasets" if may(request, "train") else "/models")
 
 
 @pages.get("/docs", "public")
@@ -29,14 +40,14 @@ def api_reference(request: Request) -> Response:
 @pages.get("/sign-in", "public")
 def sign_in_form(request: Request, next: str = "/") -> Response:
     if not request.app.state.keyring.requires_key:
-        return redirect("/")
+        return redirect(request, "/")
     return render(request, "sign_in.html", next=next)
 
 
 @pages.post("/sign-in", "public")
 async def sign_in(request: Request, form: FormDep) -> Response:
     destination = _local(form.get("next", "/"))
-    response = redirect(destination)
+    response = redirect(request, destination)
     try:
         await sessions.sign_in(request, response, form.get("key", ""))
     except Unauthorized as problem:
@@ -46,12 +57,24 @@ async def sign_in(request: Request, form: FormDep) -> Response:
 
 @pages.post("/sign-out", "public")
 async def sign_out(request: Request) -> Response:
-    response = redirect("/sign-in")
+    response = redirect(request, "/sign-in")
     await sessions.end_session(request, response)
     return response
 
 
-_ALL = [pages, *(m.pages for m in (datasets, reading, training, jobs, models, trying, scoring))]
+_PARTS = (
+    datasets,
+    reading,
+    training,
+    completing,
+    jobs,
+    models,
+    results,
+    trying,
+    scoring,
+    comparing,
+)
+_ALL = [pages, *(part.pages for part in _PARTS)]
 
 ACCESS: Rules = {
     "/static": "public",
@@ -71,9 +94,10 @@ def problem_page(request: Request, problem: Problem) -> Response:
     if problem.status != Unauthorized.status:
         return render(request, "problem.html", problem, request_id=request_id.get())
     if request.method != "GET":
-        return redirect("/sign-in")
-    here = f"{request.url.path}?{request.url.query}".removesuffix("?")
-    return redirect(f"/sign-in?{urlencode({'next': here})}")
+        return redirect(request, "/sign-in")
+    path = request.url.path.removeprefix(root_of(request))
+    here = f"{path}?{request.url.query}".removesuffix("?")
+    return redirect(request, f"/sign-in?{urlencode({'next': here})}")
 
 
 def _local(path: str) -> str:

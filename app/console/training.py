@@ -17,6 +17,9 @@ from rigid_engine.settings import SETTINGS
 pages = Pages("/datasets/{id}/train")
 
 _EXAMPLE_TARGET = "body_mass_g"
+_DEFAULT_KIND = "auto"  # A call with no `model` stays linear, as programs rely on that.
+_IN_PLAIN_SIGHT = ("model", "inference")
+_ROLES = ("weight", "group_by", "order_by")
 
 
 @pages.get("", "train")
@@ -30,9 +33,9 @@ def show_form(
         start = earlier
     elif model:
         settings = get_model(context, model).model_dump(
-            include={"target", "features", "name", "params"}, exclude_none=True
+            include={"target", "features", "name", "params", "roles"}, exclude_none=True
         )
-        start = TrainRequest(dataset_id=id, **settings)
+        start = TrainRequest(dataset_id=id, **settings.pop("roles", {}), **settings)
     return _page(request, dataset, _form_of(start, dataset))
 
 
@@ -42,12 +45,14 @@ def train(request: Request, context: ContextDep, id: str, form: FormDep) -> Resp
         job = submit_training(context, _request_of(form, id))
     except REFUSALS as problem:
         return _page(request, get_dataset(context, id), form, problem)
-    return redirect(f"/jobs/{job.id}")
+    return redirect(request, f"/jobs/{job.id}")
 
 
 def _page(
     request: Request, dataset: Dataset, form: Form, problem: Refusal | None = None
 ) -> Response:
+    folded = {name: setting for name, setting in SETTINGS.items() if name not in _IN_PLAIN_SIGHT}
+    chosen = _settings_of(form)
     return render(
         request,
         "datasets/train.html",
@@ -56,40 +61,36 @@ def _page(
         form=form,
         features=set(form.getlist("features")),
         settings=SETTINGS,
-        changed_settings=any(v != SETTINGS[k].default for k, v in _settings_of(form).items()),
+        folded=folded,
+        changed_settings=any(chosen.get(k, s.default) != s.default for k, s in folded.items()),
     )
 
 
 def _suggestion(dataset: Dataset) -> TrainRequest:
     """Only the example's target is known. A guess at any other could pass unnoticed."""
-    if dataset.name == EXAMPLE_NAME:
-        return TrainRequest(dataset_id=dataset.id, target=_EXAMPLE_TARGET, name="penguins")
-    return TrainRequest(dataset_id=dataset.id, target="")
+    known = {"target": _EXAMPLE_TARGET, "name": "penguins"} if dataset.name == EXAMPLE_NAME else {}
+    fields = {"dataset_id": dataset.id, "target": "", "params": {"model": _DEFAULT_KIND}}
+    return TrainRequest.model_validate(fields | known)
 
 
 def _form_of(training: TrainRequest, dataset: Dataset) -> Form:
-    features = training.features or [c.name for c in dataset.columns if c.default_feature]
-    changed = training.params.model_dump(exclude_defaults=True)
-    params = {name: SETTINGS[name].spell(value) for name, value in changed.items()}
-    kind = "single" if training.params.components == 1 else "mixture"
-    if training.params.components == "auto":
-        del params["components"]
-    fields = {"target": training.target, "name": training.name or "", "kind": kind, **params}
+    usual = [c.name for c in dataset.columns if c.default_feature]
+    features = [name for name in training.features or usual if name not in training.exclude]
+    params = training.params.model_dump(exclude_defaults=True) | {"model": training.params.model}
+    fields = {name: SETTINGS[name].spell(value) for name, value in params.items()}
+    fields |= training.model_dump(include={"target", "name", *_ROLES}, exclude_none=True)
     return Form([*fields.items(), *(("features", name) for name in features)])
 
 
 def _request_of(form: Form, dataset_id: str) -> TrainRequest:
-    target = form.get("target", "")
-    features = [name for name in form.getlist("features") if name != target]
+    named = {"target": form.get("target", ""), **filled_in(form, ["name", *_ROLES])}
+    taken = {named.get(role) for role in ("target", "weight", "group_by")}
+    features = [name for name in form.getlist("features") if name not in taken]
     if not features:
         raise InvalidInput("no_features", "Choose at least one column to predict from.")
-    params = _settings_of(form)
-    if form.get("kind") == "mixture":
-        params.setdefault("components", "auto")
-    else:
-        params["components"] = 1
-    fields = {"dataset_id": dataset_id, "target": target, "features": features, "params": params}
-    return validated(TrainRequest, fields | filled_in(form, ["name"]))
+    params = {"model": _DEFAULT_KIND, **_settings_of(form)}
+    fields = {"dataset_id": dataset_id, "features": features, "params": params}
+    return validated(TrainRequest, fields | named)
 
 
 def _settings_of(form: Form) -> dict[str, object]:

@@ -10,7 +10,7 @@ from app.console import snippets
 from app.console.charts import Axis
 from app.console.formats import number
 from app.console.forms import Form, FormDep
-from app.console.pages import REFUSALS, Pages, Refusal, render
+from app.console.pages import REFUSALS, Pages, Refusal, render, root_of
 from app.context import Context
 from app.errors import InvalidInput
 from app.http.routing import ContextDep
@@ -107,7 +107,7 @@ def _page(request: Request, context: Context, ref: str, form: Form) -> Response:
     except REFUSALS as error:
         return show(_reworded(error), refused=getattr(error, "column", None))
     call = snippets.Call(
-        url=str(request.base_url).rstrip("/"),
+        url=str(request.url.replace(path=root_of(request), query="")),
         ref=f"{model.name}:{model.version}" if model.name else model.id,
         row=outcome.row,
         level=level,

@@ -71,6 +71,7 @@ def test_every_v1_route_has_a_call(server, proxy, model, penguins, name, tmp_pat
         twin.score(dataset).download(tmp_path / "scored.csv")
         twin.evaluate(dataset)
         twin.report()
+        client.start_completion(dataset).cancel()
         for listing in (client.datasets(), client.jobs(), client.models(), twin.patterns()):
             next(iter(listing))
         twin.delete()

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pytest
 
 pytestmark = pytest.mark.one_backend
@@ -20,4 +21,6 @@ def test_the_sdks_examples_run(server, name, monkeypatch):
         exec(example, scope)
     with scope["client"] as client:
         assert client.get_model(f"{name}@production").version == 2
+    plt.close(scope["figure"])
+    assert len(scope["draws"]) == 6 * len(scope["filled"])
     assert scope["predicted"]["prediction"].notna().all()

@@ -49,7 +49,7 @@ def test_from_a_dropped_file_to_a_prediction_and_a_scored_file(page, server):
         }""",
         PENGUINS.read_text(),
     )
-    expect(page.get_by_role("img", name="Where the gaps lie")).to_be_visible()
+    expect(page.get_by_role("group", name="Where the gaps lie").get_by_text("sex")).to_be_visible()
     press(page, "Train a model", "link")
     page.get_by_label("Column to predict").select_option("body_mass_g")
     expect(page.get_by_role("checkbox", name="body_mass_g")).to_be_disabled()
@@ -57,7 +57,7 @@ def test_from_a_dropped_file_to_a_prediction_and_a_scored_file(page, server):
     page.get_by_label("Model name").fill("console-birds")
     press(page, "Train the model")
 
-    expect(page.get_by_text("this model misses body_mass_g by")).to_be_visible(timeout=200_000)
+    expect(page.get_by_text("it is typically off by")).to_be_visible(timeout=200_000)
     press(page, "Make a prediction", "link")
     expect(page.get_by_label("year")).to_have_count(0)
     page.get_by_label("species", exact=True).select_option("Gentoo")
@@ -73,20 +73,35 @@ def test_from_a_dropped_file_to_a_prediction_and_a_scored_file(page, server):
     audit(page)
 
     press(page, "Score a file", "link")
-    rows = b"id,species,flipper_length_mm\n007,Gentoo,217\n008,Emperor,\n"
+    rows = b'id,species,flipper_length_mm\n"007, ""a""",Gentoo,217\n008,Emperor,\n'
     with page.expect_download() as download:
         page.set_input_files("[type=file]", {"name": "new.csv", "mimeType": "", "buffer": rows})
     assert download.value.suggested_filename == "new-predictions.csv"
     scored = pl.read_csv(download.value.path(), schema_overrides={"id": pl.String})
-    assert scored["id"].to_list() == ["007", "008"]
+    assert scored["id"].to_list() == ['007, "a"', "008"]
     assert scored["prediction"][0] == pytest.approx(row["value"])
     expect(page.get_by_text("'Emperor'")).to_be_visible()
+    first = page.locator("#preview tbody tr").first
+    expect(first.locator("td").first).to_have_text(re.compile(f"^{int(row['value'])}"))
+    expect(first).to_contain_text('007, "a"Gentoo217')
     audit(page)
 
 
 def test_axe_finds_nothing_serious_on_any_page(page, server):
     http = server.http
-    model = train(http, markup_csv(), MARKUP_TARGET, name="console-axe", params={"bootstrap": 20})
+    model = train(
+        http,
+        markup_csv(),
+        MARKUP_TARGET,
+        name="console-axe",
+        params={"bootstrap": 20, "inference": True},
+    )
+    twin = ok(
+        http.post(
+            "/v1/models/import", content=http.get(f"/v1/models/{model['id']}/export").content
+        ),
+        201,
+    )
     ok(http.put("/v1/models/console-axe/aliases/live", json={"version": 1}))
     dataset = upload(http, markup_csv(), name=MARKUP_FILE)
     constant = upload(http, b"x,y\n" + b"".join(b"1,%d\n" % (i * i) for i in range(9)))
@@ -99,6 +114,12 @@ def test_axe_finds_nothing_serious_on_any_page(page, server):
         assert page.goto(server.url + template.format(id=id, ref=model["id"], alias="live")).ok
         if template == "/docs":
             expect(page.get_by_text("/v1/models/{ref}/predict")).to_be_visible()
+        audit(page)
+    completion = finished(
+        http, ok(http.post(f"/v1/datasets/{dataset}/complete", json={}), 202)["id"]
+    )
+    for path in (f"/jobs/{completion['id']}", f"/compare?model={model['id']}&model={twin['id']}"):
+        assert page.goto(server.url + path).ok
         audit(page)
     page.expected_statuses.append(404)
     page.goto(f"{server.url}/nowhere")

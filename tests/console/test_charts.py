@@ -1,5 +1,4 @@
 import re
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,10 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from app.console.charts import Axis, gap_path
-from app.console.model_charts import error_by_gaps
-from app.console.verdict import verdict
-from app.models.schemas import Metrics
-from rigid_engine.report import Baseline, GapError
 
 _VALUES = st.lists(st.floats(-1e100, 1e100).filter(lambda v: v == 0 or abs(v) > 1e-100), min_size=1)
 
@@ -36,40 +31,18 @@ def test_ticks_are_round(values, labels):
     assert list(Axis.linear("", values).ticks.values()) == labels
 
 
+def test_dates_are_marked_as_finely_as_their_span_needs():
+    day = 86_400
+    assert list(Axis.dates("", [0, 800 * day]).ticks.values()) == ["1970-01", "1971-02", "1972-03"]
+    assert list(Axis.dates("", [-10 * day, 0]).ticks.values())[1] == "1969-12-27"
+    assert list(Axis.dates("", [0, 7200]).ticks.values()) == ["00:00", "01:00", "02:00"]
+
+
 def test_the_matrix_paints_the_gaps_and_nothing_else():
     gaps = np.random.default_rng(0).random((30, 7)) < 0.4
-    path = gap_path(["".join(str(int(cell)) for cell in row) for row in gaps])
+    rows = ["".join(str(int(cell)) for cell in row) for row in gaps]
     painted = np.zeros_like(gaps)
-    for x, y, height in re.findall(r"M(\d+) (\d+)h1v(\d+)h-1z", path):
-        painted[int(y) : int(y) + int(height), int(x)] = True
+    for column in range(7):
+        for start, length in re.findall(r"M(\d+) 0h(\d+)v1H\1z", gap_path(rows, column)):
+            painted[int(start) : int(start) + int(length), column] = True
     assert np.array_equal(painted, gaps)
-
-
-def test_errors_are_pooled_by_their_squares():
-    groups = [GapError(gaps, n_rows=1 + gaps % 2, rmse=1 + 3 * (gaps % 2)) for gaps in range(12)]
-    ranges = error_by_gaps(SimpleNamespace(metrics=Metrics(by_gaps=groups)))
-    assert len(ranges) == 6
-    assert ranges[1] == ("2 to 3 gaps", 3, pytest.approx(np.sqrt((1 + 16 + 16) / 3)))
-
-
-@pytest.mark.parametrize(
-    ("r2", "filled", "dropped", "expected"),
-    [
-        (0.8, 12.5, None, "80% of the variation. Its error is 20% lower than that of filling"),
-        (0.8, 10.05, 9.95, "about the same as that of filling the gaps with averages or dropping"),
-        (0.8, 8, 20, "25% higher than that of filling the gaps with averages, and 50% lower"),
-        (0.8, 0, None, "over twice that of filling"),
-        (-0.1, 10, 10, "no better than always guessing the average"),
-    ],
-)
-def test_the_verdict_says_so_when_the_model_wins_ties_or_loses(r2, filled, dropped, expected):
-    baselines = [
-        Baseline("mean_fill_ridge", filled, None, None),
-        Baseline("complete_case", dropped, None, None),
-    ]
-    metrics = Metrics(cv_rmse=10, cv_mae=7.5, cv_r2=r2, baselines=baselines)
-    said = " ".join(
-        verdict(SimpleNamespace(target="mass", metrics=metrics, components=1, params=None))
-    )
-    assert "misses mass by 7.5 on average" in said
-    assert expected in said

@@ -17,7 +17,7 @@ def test_the_example_is_one_click_away_with_its_credit_and_is_not_added_twice(ap
     assert "Gorman" in home.text()
     example = home.press("Try the example")
     assert "344 rows · 8 columns" in example.text()
-    assert example.texts(".bars tr")[0] == "sex 3.2%"
+    assert example.texts(".matrix tr")[0] == "sex 3.2%"
     assert "sex 9 2.6%" in example.texts(".patterns tr")
     assert home.press("Try the example").id == example.id
 
@@ -85,14 +85,35 @@ def test_many_columns_are_paged_and_searched(api):
     assert "No column has “z”" in visit(api, f"{columns.path}?q=z").text()
 
 
-def test_lists_are_paged(api, monkeypatch):
-    monkeypatch.setattr("app.console.datasets.PAGE_SIZE", 2)
-    for name in "abc":
+def test_lists_are_searched_and_sorted_across_their_pages(api, monkeypatch):
+    monkeypatch.setattr("app.console.paging.PAGE_SIZE", 2)
+    for name in ("wine b", "wine c", "beer", "Wine a"):
         upload(api, name=name)
     newest = visit(api, "/datasets")
-    older = newest.follow("Older")
-    assert (newest.texts("tbody a"), older.texts("tbody a")) == (["c", "b"], ["a"])
-    assert older.follow("Newest").texts("tbody a") == ["c", "b"]
+    older = newest.follow("Next page")
+    assert newest.texts("tbody a") + older.texts("tbody a") == [
+        "Wine a",
+        "beer",
+        "wine c",
+        "wine b",
+    ]
+    assert older.follow("First page").texts("tbody a") == newest.texts("tbody a")
+
+    rising = newest.press("Find", {"search": "wine"}).follow("Name")
+    assert rising.texts("tbody a") + rising.follow("Next").texts("tbody a") == [
+        "Wine a",
+        "wine b",
+        "wine c",
+    ]
+    assert rising.follow("Name").texts("tbody a") == ["wine c", "wine b"]
+    assert "No dataset matches “%”" in rising.press("Find", {"search": "%"}).text()
+    assert "sort" in visit(api, "/datasets?sort=colour", 422).text()
+
+
+def test_paired_missing_codes_are_applied_together(api):
+    rows = [f"{(98, 99)[i % 2] if i % 5 == 0 else 1 + i % 7},{i * i % 17}" for i in range(300)]
+    fixed = drop(api, "\n".join(["answer,y", *rows]).encode()).press("missing")
+    assert dataset_of(fixed)["columns"][0]["n_missing"] == 60
 
 
 def test_deletion_asks_first_and_waits_for_a_job(api):

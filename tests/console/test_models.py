@@ -6,11 +6,11 @@ import pytest
 
 from app.console.formats import number, signed
 from tests.support.calls import linear_csv, ok, train_in_process, upload
-from tests.support.pages import drop, visit
+from tests.support.pages import HTML, Page, drop, visit
 
 pytestmark = pytest.mark.one_backend
 
-TABS = ("Overview", "Try it", "Score a file", "Coefficients", "Fit", "Versions")
+TABS = ("Overview", "Try it", "Score a file", "Columns", "Coefficients", "Fit", "Versions")
 
 
 def open_model(api, *table, **fields):
@@ -21,15 +21,30 @@ def test_the_pages_show_the_apis_figures(api):
     overview = open_model(api, params={"bootstrap": 20})
     model = ok(api.get(f"/v1{overview.path}"))
     report = ok(api.get(f"/v1{overview.path}/report"))
-    assert f"misses y by {number(model['metrics']['cv_mae'])} on average" in overview.text(".lead")
+    assert f"typically off by {number(model['metrics']['cv_rmse'])} (RMSE)" in overview.text(
+        ".lead"
+    )
 
-    dots = overview.soup.select(".plot circle")
-    for position, figure, sign in (("cx", "actual", 1), ("cy", "predicted", -1)):
+    actual, predicted = pl.DataFrame(report["validation"]["sample"]).to_numpy().T
+    scatter, residuals = (plot.select("circle") for plot in overview.soup.select(".plot"))
+    for dots, position, values in (
+        (scatter, "cx", actual),
+        (scatter, "cy", -predicted),
+        (residuals, "cx", predicted),
+        (residuals, "cy", predicted - actual),
+    ):
         drawn = [float(dot[position].removesuffix("%")) for dot in dots]
-        values = [pair[figure] for pair in report["validation"]["sample"]]
-        assert np.corrcoef(drawn, values)[0, 1] == pytest.approx(sign, abs=1e-5)
+        assert np.corrcoef(drawn, values)[0, 1] == pytest.approx(1, abs=1e-5)
 
-    strongest = overview.follow("Coefficients").texts("tbody tr")[0]
+    columns = overview.follow("Columns")
+    assert columns.texts(".bars th") == [row["column"] for row in model["importance"]]
+    line = columns.soup.select(".plot polyline.series-0")[0]["points"]
+    heights = [-float(point.partition(",")[2]) for point in line.split()]
+    assert np.corrcoef(heights, report["curves"][0]["effect"])[0, 1] == pytest.approx(1, abs=1e-4)
+
+    coefficients = overview.follow("Coefficients")
+    assert "Shrunken 95% interval" in coefficients.text("thead")
+    strongest = coefficients.texts("tbody tr")[0]
     assert strongest.startswith("x2 ")
     assert signed(model["coefficients"]["x2"]) in strongest
     assert strongest.endswith(f"to {number(model['coefficient_intervals']['upper']['x2'])}")
@@ -47,8 +62,10 @@ def test_the_pages_show_the_apis_figures(api):
         (linear_csv(300), {"components": 2}, "Overview", "a mixture of 2 linear models"),
         (linear_csv(gaps=0), {}, "Overview", "explains"),
         (linear_csv(6, 25), {}, "Overview", "Too few complete rows"),
+        (linear_csv(), {"model": "auto"}, "Overview", "Plain boosting baseline"),
+        (linear_csv(), {"model": "boosted"}, "Coefficients", "not linear"),
     ],
-    ids=["unconverged", "unvalidated", "mixture", "no gaps", "tiny"],
+    ids=["unconverged", "unvalidated", "mixture", "no gaps", "tiny", "auto", "boosted"],
 )
 def test_every_page_suits_every_kind_of_model(api, table, params, tab, said):
     overview = open_model(api, table, params=params)
@@ -64,6 +81,35 @@ def test_an_export_imports_again_even_without_its_report(api):
     assert imported.text("h1") == "copy:1"
     assert "No record of the fit" in {tab: imported.follow(tab) for tab in TABS}["Fit"].text()
     assert "JSON" in drop(api, b"a,b", path="/models", status=422).text()
+
+
+def test_an_oversized_import_is_refused_by_its_length_alone(make_api):
+    api = make_api(max_import_bytes=2000)
+    headers = HTML | {
+        "Content-Type": "multipart/form-data; boundary=b",
+        "Content-Length": "9000000",
+    }
+    refusal = Page(api, api.post("/models", content=b"", headers=headers), 413)
+    assert "RIGID_MAX_IMPORT_BYTES" in refusal.text()
+    assert visit(api, "/models").soup.select_one("[data-upload]")["data-most-bytes"] == "2000"
+
+
+def test_inference_has_a_page_if_it_was_asked_for(api):
+    overview = open_model(api, params={"inference": True})
+    _, expected, *_ = ok(api.get(f"/v1{overview.path}"))["inference"]
+    estimate, error = number(expected["estimate"]), number(expected["standard_error"])
+    assert overview.follow("Inference").texts("tbody tr")[1].startswith(f"x0 {estimate} {error} ")
+    assert "Inference" not in open_model(api).text(".tabs")
+
+
+def test_serious_warnings_come_first_and_routine_ones_are_folded(api):
+    rows = [f"{i * i % 11},{i % 7 + i / 50},{2 * (i % 7 + i / 50)},1" for i in range(80)]
+    overview = open_model(api, "\n".join(["x,copy,y,same", *rows]).encode())
+    warnings = ok(api.get(f"/v1{overview.path}"))["warnings"]
+    boxes = {"high": ".serious", "medium": ".warning", "low": ".routine details:not([open])"}
+    assert {warning["severity"] for warning in warnings} >= {"high", "low"}
+    for warning in warnings:
+        assert warning["message"].replace("`", "") in overview.text(boxes[warning["severity"]])
 
 
 def test_an_alias_is_set_moved_and_removed_and_guards_its_model(api):
@@ -91,7 +137,16 @@ def test_a_stored_dataset_is_measured_or_scored(api):
     expected = ok(api.post(f"/v1{overview.path}/evaluate", json={"dataset_id": fresh}))
     assert number(expected["rmse"]) in page.press("Measure the error").texts("dd")
     job = ok(api.get(f"/v1{page.press('Score it').path}"))
-    assert (job["kind"], job["dataset_id"]) == ("score", fresh)
+    assert (job["kind"], job["dataset_id"], job["request"]["keep"]) == ("score", fresh, ["*"])
+
+
+def test_drift_is_shown_even_without_the_target(api):
+    overview = open_model(api)
+    shifted = pl.read_csv(linear_csv(seed=1)).drop("y").with_columns(pl.col("x1") + 5)
+    upload(api, shifted.write_csv().encode())
+    page = overview.follow("Score a file").press("Measure the error")
+    assert page.texts(".drift th") == ["x1"]
+    assert not page.soup.select(".figures")
 
 
 def test_trying_a_row_shows_what_the_api_answers(api):

@@ -30,13 +30,19 @@ def crawl(http):
 def test_names_like_markup_stay_text_and_pages_load_nothing_inline_or_from_elsewhere(api):
     dataset = drop(api, markup_csv(), hostile.MARKUP_FILE)
     submit(api, dataset.id, hostile.MARKUP_TARGET)
-    model = train_in_process(api, markup_csv(), hostile.MARKUP_TARGET)
+    model = train_in_process(api, markup_csv(), hostile.MARKUP_TARGET, params={"inference": True})
+    twin = ok(
+        api.post("/v1/models/import", content=api.get(f"/v1/models/{model['id']}/export").content),
+        201,
+    )
     form = visit(api, f"/models/{model['id']}/try")
     pages = [
         *crawl(api),
         form.press("Predict", {"cell-1": hostile.MARKUP_LEVEL}),
         form.press("Predict", {"cell-0": hostile.MARKUP_TARGET}, status=422),
         visit(api, f"{dataset.path}/columns?q={hostile.MARKUP_CATEGORY}x"),
+        visit(api, f"/compare?model={model['id']}&model={twin['id']}"),
+        visit(api, f"/models?search={hostile.MARKUP_CATEGORY}"),
         visit(api, "/<b>", 404),
     ]
     assert len(pages) > 20
@@ -52,7 +58,7 @@ def test_names_like_markup_stay_text_and_pages_load_nothing_inline_or_from_elsew
         assert api.get(url).status_code == 200
 
     assert dataset.text("h1") == hostile.MARKUP_FILE
-    assert dataset.texts(".matrix title")[0].startswith(hostile.MARKUP_NUMBER)
+    assert dataset.texts(".matrix th")[0] == hostile.MARKUP_NUMBER
     assert hostile.MARKUP_LEVEL in form.texts("option")
 
 

@@ -3,6 +3,7 @@ import pytest
 from app.errors import Problem
 from app.jobs import state
 from app.models.params import FitParams
+from rigid_engine.settings import SETTINGS
 from tests.support.calls import linear_csv, ok
 from tests.support.pages import drop, visit
 
@@ -20,27 +21,35 @@ def asked_for(job):
     return ok(job.http.get(f"/v1/jobs/{job.id}"))["request"]
 
 
-def test_choosing_a_target_is_enough(form):
+def test_choosing_a_target_is_enough_and_the_kind_is_then_automatic(form):
     job = form.press(TRAIN, {"target": "y"})
     request = asked_for(job)
     assert (request["features"], request["name"]) == (["x0", "x1", "x2"], None)
-    assert request["params"] == FitParams().model_dump()
+    assert request["params"] == FitParams(model="auto").model_dump()
     assert "Waiting for a worker" in job.text()
 
 
-def test_every_setting_has_a_field_that_is_folded_away(form):
+def test_every_setting_has_a_field_and_most_are_folded_away(form):
     folded = {field["name"] for field in form.soup.select("details:not([open]) [name]")}
-    assert folded == set(FitParams.model_fields)
+    assert set(SETTINGS) - folded == {"model", "inference"}
+    assert {box["value"] for box in form.soup.select("[name=model]")} == set(
+        SETTINGS["model"].words
+    )
+    typed = {"target": "y", "model": "linear", "inference": "true", "bounds": "false"}
+    expected = FitParams(inference=True, bounds=False, components="auto").model_dump()
+    assert asked_for(form.press(TRAIN, typed | {"components": "auto"}))["params"] == expected
 
 
-def test_the_kind_of_model_sets_its_components(form):
-    def components(kind, size):
-        job = form.press(TRAIN, {"target": "y", "kind": kind, "components": size})
-        return asked_for(job)["params"]["components"]
-
-    assert components("mixture", "") == "auto"
-    assert components("mixture", "4") == 4
-    assert components("single", "4") == 1
+def test_a_weight_or_a_group_is_no_feature_but_a_time_may_be(api):
+    rows = [
+        f"{1 + i % 3},{'abcdefgh'[i % 8]},{i + i % 2 / 2},{i * i % 7},{i % 5}" for i in range(80)
+    ]
+    form = drop(api, "\n".join(["w,who,t,x,y", *rows]).encode()).follow("Train a model")
+    roles = {"weight": "w", "group_by": "who", "order_by": "t"}
+    job = form.press(TRAIN, {"target": "y", **roles})
+    assert asked_for(job).items() >= (roles | {"features": ["t", "x"]}).items()
+    again = job.press("Cancel the job").follow("try again").press(TRAIN)
+    assert asked_for(again) == asked_for(job)
 
 
 def test_a_refused_form_keeps_what_was_typed(form):
@@ -50,7 +59,7 @@ def test_a_refused_form_keeps_what_was_typed(form):
         ({"name": ["my model"]}, "letters, digits"),
         ({"features": ["y"]}, "at least one column"),
     ):
-        typed = {"target": ["y"], "features": ["x1"], "kind": ["mixture"], "cv": ["3"]} | fault
+        typed = {"target": ["y"], "features": ["x1"], "model": ["additive"], "cv": ["3"]} | fault
         again = form.press(TRAIN, typed, status=422)
         assert named in again.text("[role=alert]")
         assert typed.items() <= again.values(TRAIN).items()
@@ -68,7 +77,7 @@ def test_a_table_with_no_number_leads_to_its_reading(api):
 
 
 def test_a_failure_gives_its_remedy_and_a_way_back_to_the_same_settings(form, context):
-    typed = {"target": "y", "features": "x2", "name": "m", "kind": "mixture", "tol": "1e-4"}
+    typed = {"target": "y", "features": "x2", "name": "m", "model": "linear", "tol": "1e-4"}
     job = form.press(TRAIN, typed)
     state.fail(context.db, job.id, Problem("time_limit", "Too slow. Use fewer folds."))
     failed = visit(form.http, job.path)

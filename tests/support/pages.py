@@ -67,6 +67,9 @@ class Page:
 
     def press(self, label, changes=None, status=200):
         form = self._form(self._find("button", label))
+        if form.get("method") != "post":
+            query = urlencode(self.values(label) | (changes or {}), doseq=True)
+            return visit(self.http, f"{form.get('action', self.path)}?{query}", status)
         reply = self.http.post(
             form.get("action", self.path),
             content=urlencode(self.values(label) | (changes or {}), doseq=True),

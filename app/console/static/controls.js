@@ -36,22 +36,22 @@ on("click", "[data-copy]", async (button) => {
   setTimeout(() => (button.textContent = "Copy"), 2000);
 });
 
-// The training form: the target cannot be a feature, and only a mixture has a size.
-const features = document.getElementById("features");
-if (features) {
-  const form = features.closest("form");
-  const boxes = [...features.querySelectorAll("input")];
-  const unticked = new Set(); // Only because they are the target.
+// The forms that choose columns. A target, a weight or a group cannot be a feature too.
+const picker = document.getElementById("column-picker");
+if (picker) {
+  const form = picker.closest("form");
+  const boxes = [...picker.querySelectorAll("input")];
+  const unticked = new Set(); // Only because they have another role.
   const update = () => {
+    const taken = ["target", "weight", "group_by"].map((role) => form.elements[role]?.value);
     for (const box of boxes) {
-      box.disabled = box.value === form.elements.target.value || "unusable" in box.dataset;
+      box.disabled = taken.includes(box.value) || "unusable" in box.dataset;
       if (box.disabled && box.checked) unticked.add(box);
       if (box.disabled) box.checked = false;
       else if (unticked.delete(box)) box.checked = true;
     }
     const chosen = boxes.filter((box) => box.checked).length;
-    document.getElementById("features-chosen").textContent = `${chosen} chosen`;
-    form.elements.components.disabled = form.elements.kind.value !== "mixture";
+    document.getElementById("columns-chosen").textContent = `${chosen} chosen`;
   };
   on("click", "[data-ticks]", (button) => {
     for (const box of boxes.filter((box) => !box.disabled && !box.closest("[hidden]"))) {

@@ -5,7 +5,7 @@ const rank = (tag) => (FIRST.includes(tag) ? FIRST.indexOf(tag) : FIRST.length);
 
 document.documentElement.classList.toggle("dark-mode", shownTheme() === "dark");
 SwaggerUIBundle({
-  url: "/openapi.json",
+  url: `${root.dataset.root}/openapi.json`,
   dom_id: "#docs",
   tagsSorter: (a, b) => rank(a) - rank(b),
   validatorUrl: null, // Its badge would call another host.

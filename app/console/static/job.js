@@ -1,6 +1,7 @@
 // Follows a running job, then goes to its model or shows how it ended.
 
 const PATIENCE_MS = 8000;
+const prefix = document.documentElement.dataset.root;
 const panel = document.querySelector("[data-job]");
 
 function show(status, progress) {
@@ -13,16 +14,17 @@ function show(status, progress) {
 
 async function follow() {
   let progress = panel.querySelector("progress").value;
+  const url = `${prefix}/v1/jobs/${panel.dataset.job}?wait=0.4`;
   for (;;) {
-    const reply = await fetch(`/v1/jobs/${panel.dataset.job}?wait=0.4`).catch(() => null);
-    if (!reply || reply.status >= 500) {
+    const reply = await fetch(url).catch(() => null);
+    if (!reply || reply.status >= 500 || reply.status === 429) {
       show("the server is not answering; still trying", progress);
       await new Promise((resolve) => setTimeout(resolve, 2000));
       continue;
     }
     const job = await reply.json();
     if (job.kind === "train" && job.status === "succeeded") {
-      return location.replace(`/models/${job.model_id}`);
+      return location.replace(`${prefix}/models/${job.model_id}`);
     }
     if (!reply.ok || job.finished_at) return location.reload();
     progress = job.progress;

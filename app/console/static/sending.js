@@ -1,5 +1,6 @@
 // Forms that are sent without leaving the page, so that a refusal loses nothing.
 
+const KINDS = { high: "serious", medium: "warning", low: "routine" };
 const UNREACHABLE = "The server did not answer. Check that it is running, and try again.";
 
 /** A message from the layout's templates. Text is never parsed as HTML. */
@@ -51,10 +52,12 @@ function download(request, file) {
   const href = URL.createObjectURL(request.response);
   Object.assign(document.createElement("a"), { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
+  const csv = extension === "csv" ? request.response : null;
+  document.dispatchEvent(new CustomEvent("scored", { detail: csv }));
   const warnings = JSON.parse(request.getResponseHeader("Rigid-Warnings"));
   return [
     message("success", `The predictions are downloading as ${name}.`),
-    ...warnings.map((warning) => message("warning", warning.message)),
+    ...warnings.map((warning) => message(KINDS[warning.severity] ?? "warning", warning.message)),
   ];
 }
 
@@ -63,6 +66,10 @@ async function upload(form) {
   const downloads = form.dataset.upload === "download";
   const file = form.elements.file.files[0];
   outcome.replaceChildren();
+  document.dispatchEvent(new CustomEvent("scored", { detail: null }));
+  if (file.size > Number(form.dataset.mostBytes)) {
+    return outcome.append(message("error", form.dataset.tooLarge));
+  }
   progress.hidden = false;
   const url = downloads ? urlWithOptions(form) : form.action;
   const request = await post(url, new FormData(form), progress);
