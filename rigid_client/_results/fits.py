@@ -46,6 +46,7 @@ class Training(Result):
     n_patterns: int
     effective_sample_size: int
     weighted: bool = False
+    sample_rows: int | None = None
 
 
 class CoefficientIntervals(Result):
@@ -185,5 +186,4 @@ class Report(Training):
     importance: list[Importance] = Field(default=[], repr=False)
     curves: list[Curve] = Field(default=[], repr=False)
     bounds: TargetBounds | None = None
-    sample_rows: int | None = None
     inference: list[Estimate] | None = Field(default=None, repr=False)

@@ -49,8 +49,7 @@ def test_results_have_every_field_of_the_services_replies(server, schema):
 
     def compare(name, kind):
         properties = schemas[name]["properties"]
-        required = {field for field, info in kind.model_fields.items() if info.is_required()}
-        assert required <= properties.keys() <= kind.model_fields.keys(), name
+        assert properties.keys() == kind.model_fields.keys(), name
         for field, described in properties.items():
             for inner in models_in(kind.model_fields[field].annotation):
                 (inner_name,) = re.findall(r"schemas/([^\"]+)", json.dumps(described))
