@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from rigid_engine.choice.memory import may_try_mixture, richer_bytes
 from rigid_engine.preparation.shape import Shape
 from rigid_engine.settings import FitSettings
 from rigid_engine.validation.policy import affordable_folds, is_deep, sample_size
@@ -35,7 +36,8 @@ def estimate_memory(
     # A second table, for the copy that is made when rows are set aside or thresholded.
     linear = 2 * table + shape.design_bytes(settings) + _MATRICES * shape.matrix_bytes
     validation = _validation_bytes(shape, shared, settings)
-    return int(_FIXED_BYTES + linear + validation + _mixture_bytes(shape, settings))
+    beyond = _mixture_bytes(shape, settings) + richer_bytes(shape, settings)
+    return int(_FIXED_BYTES + linear + validation + beyond)
 
 
 def _validation_bytes(shape: Shape, shared: bool, settings: FitSettings) -> float:
@@ -52,9 +54,10 @@ def _validation_bytes(shape: Shape, shared: bool, settings: FitSettings) -> floa
 
 
 def _mixture_bytes(shape: Shape, settings: FitSettings) -> float:
-    if settings.components == 1:
+    components = "auto" if may_try_mixture(shape.n_terms, settings) else settings.components
+    if components == 1:
         return 0
     tables = 3 * 8 * shape.n_rows * (shape.n_terms + 1)
-    if settings.components == "auto":
+    if components == "auto":
         return tables + _AUTO_MIXTURE_BYTES
-    return tables + settings.components * shape.matrix_bytes * (10 + 6 * settings.cv)
+    return tables + components * shape.matrix_bytes * (10 + 6 * settings.cv)

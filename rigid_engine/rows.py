@@ -10,7 +10,7 @@ from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.errors import EngineError
 
 # The priors are worth a few rows. Beside more rows than this they would be lost in rounding.
-_MOST_WEIGHT = 1e9
+_MOST_WEIGHT = 1e7
 
 
 @dataclass(frozen=True, eq=False)

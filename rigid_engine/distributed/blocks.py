@@ -44,14 +44,16 @@ class RemoteBlocks:
 
     cluster: Cluster
     partitions: list[Future[Any]]
+    n_rows: int
     weight: float
     width: int
     has_gaps: bool
 
     @classmethod
     def of(cls, cluster: Cluster, partitions: list[Future[Any]]) -> "RemoteBlocks":
-        weight, widths, n_with_gaps = cluster.total(cluster.map(_measure, partitions))
-        return cls(cluster, partitions, weight, int(widths) // len(partitions), bool(n_with_gaps))
+        n_rows, weight, widths, n_with_gaps = cluster.total(cluster.map(_measure, partitions))
+        width = int(widths) // len(partitions)
+        return cls(cluster, partitions, int(n_rows), weight, width, bool(n_with_gaps))
 
     def sum(self, work: Callable[[Block], Total]) -> Total:
         total: Total = self.cluster.total(self.cluster.map(partial(_sum, work), self.partitions))
@@ -95,7 +97,8 @@ def _copy(block: Block) -> Block:
 
 
 def _measure(held: Held[Blocks]) -> FloatArray:
-    return np.array([held.value.weight, held.value.width, held.value.has_gaps])
+    blocks = held.value
+    return np.array([blocks.n_rows, blocks.weight, blocks.width, blocks.has_gaps])
 
 
 def _sum(work: Callable[[Block], Total], held: Held[Blocks]) -> Total:

@@ -13,6 +13,7 @@ from weakref import WeakSet
 from dask.delayed import delayed
 from distributed import Client, Future, KilledWorker, get_worker
 
+from rigid_engine.distributed import has_client
 from rigid_engine.errors import EngineError
 from rigid_engine.threads import on_this_thread, single_threaded_blas
 
@@ -209,14 +210,13 @@ def _add_up(*parts: Any) -> Any:
 
 
 def _current_client() -> Client:
-    try:
-        client: Client = Client.current()
-    except ValueError:
+    if not has_client():
         raise EngineError(
             "scheduler_unavailable",
             "A fit of Dask data runs on a distributed client, and there is none. Make one first, "
             "with `distributed.Client()` or `distributed.Client(address)`.",
-        ) from None
+        )
+    client: Client = Client.current()
     return client
 
 

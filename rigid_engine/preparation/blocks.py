@@ -64,6 +64,9 @@ class BlockSource(Protocol):
     """Blocks wherever they lie. A pass over the rows is a map over the blocks, and a sum."""
 
     @property
+    def n_rows(self) -> int: ...
+
+    @property
     def weight(self) -> float:
         """The total weight of the rows."""
 
@@ -80,6 +83,10 @@ class BlockSource(Protocol):
 
 class Blocks(list[Block]):
     """A `BlockSource` in this process, whose passes are shared among threads."""
+
+    @property
+    def n_rows(self) -> int:
+        return sum(len(block.values) for block in self)
 
     @property
     def weight(self) -> float:
