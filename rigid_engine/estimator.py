@@ -17,7 +17,7 @@ from rigid_engine import estimator_inputs as inputs
 from rigid_engine import pickling
 from rigid_engine.arrays import FloatArray
 from rigid_engine.describing import describe
-from rigid_engine.distributed import is_lazy
+from rigid_engine.distributed import has_client, is_lazy
 from rigid_engine.encoding.frames.restoring import FrameKind, restore
 from rigid_engine.encoding.notices import Notice, reported
 from rigid_engine.errors import EngineError
@@ -146,15 +146,18 @@ class RigidRegressor(RegressorMixin, SummarisedEstimator):  # type: ignore[misc]
     ) -> Self:
         """Fit to a frame or an (n, p) array X, and (n,) y. Rows with no target are set aside.
 
-        Dask arrays and frames are fitted where they lie, on the current client.
+        Dask arrays and frames are fitted where they lie, if there is a current client.
 
         Args:
             sample_weight: (n,) whole numbers count as repeated rows, and others are relative.
             groups: (n,) labels. Validation keeps each group's rows together.
             order: (n,) numbers or dates. Validation trains on the past and scores the future.
         """
-        learn = self._learn_on_cluster if is_lazy(X) else self._learn
-        self._adopt(learn(X, y, sample_weight, groups, order))
+        given = (X, y, sample_weight, groups, order)
+        if is_lazy(X) and has_client():
+            self._adopt(self._learn_on_cluster(*given))
+        else:
+            self._adopt(self._learn(*map(inputs.computed, given)))
         if not self.converged_:
             warnings.warn(
                 f"The solver did not converge in {self.n_iter_} iterations: its relative duality "
@@ -165,8 +168,8 @@ class RigidRegressor(RegressorMixin, SummarisedEstimator):  # type: ignore[misc]
         return self
 
     def predict(self, X: Any) -> FloatArray:
-        """(n,) predictions from whatever cells each row has. For Dask input, a lazy Dask array."""
-        if is_lazy(X):
+        """(n,) predictions from whatever cells each row has. On a Dask cluster, a lazy array."""
+        if is_lazy(X) and has_client():
             check_is_fitted(self)
             return inputs.map_rows(self.predict, X)  # type: ignore[no-any-return]
         return self._predict(X).value
@@ -211,7 +214,7 @@ class RigidRegressor(RegressorMixin, SummarisedEstimator):  # type: ignore[misc]
     def score(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """R² over the rows that have a target."""
         predicted = np.asarray(self.predict(X))
-        target = inputs.target_numbers(np.asarray(y) if is_lazy(y) else y)
+        target = inputs.target_numbers(inputs.computed(y))
         weights = None if sample_weight is None else np.asarray(sample_weight)
         check_consistent_length(predicted, target, weights)
         known = ~np.isnan(target)

@@ -102,6 +102,11 @@ def given_splits(cv: Any, X: Any, y: FloatArray, groups: Any) -> list[Any] | Non
         return list(cv.split(_collected(X), y, groups) if hasattr(cv, "split") else cv)
 
 
+def computed(data: Any) -> Any:
+    """A Dask collection's values, in this process. Anything else stays as it is."""
+    return data.compute() if is_lazy(data) else data
+
+
 def lazy_splitter(cv: Any) -> Any:
     """The splitter for a Dask table, or None."""
     if gives_splits(cv) and not hasattr(cv, "split"):
@@ -241,12 +246,7 @@ def _weights(sample_weight: Any, n_rows: int) -> FloatArray | None:
 
 def _collected(X: Any) -> Any:
     """A lazy frame's rows, or a sparse matrix's. A cell that it leaves out is 0, not a gap."""
-    if is_lazy(X):
-        raise EngineError(
-            "invalid_data",
-            "Only fit, predict and score take Dask input. Call this on each partition, with "
-            "`map_partitions`, or on `X.compute()`.",
-        )
+    X = computed(X)
     if issparse(X):
         return X.toarray()
     return X.collect() if isinstance(X, pl.LazyFrame) else X

@@ -20,6 +20,7 @@ from sklearn.metrics import r2_score
 from sklearn.model_selection import GroupKFold
 
 from rigid_engine import EngineError, ExportedModel, RigidRegressor
+from rigid_engine.estimator_inputs import map_rows
 
 N = 90
 QUICK = {"gamma": 0.1, "alpha": 0.01, "cv": 2}
@@ -268,18 +269,20 @@ def test_a_notebook_shows_the_summary_of_a_fitted_model_and_its_names_as_text(fr
     assert model.plot("fit").axes
 
 
-def test_dask_input_is_predicted_lazily_a_partition_at_a_time(model, frame, cells):
+def test_dask_input_is_computed_here_if_there_is_no_client(model, frame, cells):
     table = frame.reset_index(drop=True)
-    lazy = dd.from_pandas(table, npartitions=3)
-    assert_array_equal(model.predict(lazy).compute(scheduler="sync"), model.predict(table))
-    with pytest.raises(EngineError, match="map_partitions"):
-        model.predict_interval(lazy)
+    lazy, y = dd.from_pandas(table, npartitions=3), da.from_array(cells[1])
+    local = RigidRegressor(**QUICK).fit(lazy, y)
+    assert_array_equal(local.predict_interval(lazy), model.predict_interval(table))
+    assert local.score(lazy, y) == model.score(table, cells[1])
 
-    X = table[["area", "rooms"]].to_numpy(float, na_value=np.nan)
-    numeric = RigidRegressor(**QUICK).fit(X, cells[1])
-    assert numeric.score(da.from_array(X, (40, 1)), da.from_array(cells[1])) == numeric.score(
-        X, cells[1]
-    )
+
+def test_a_dask_table_is_mapped_to_a_lazy_array_a_partition_at_a_time(model, frame):
+    table = frame.reset_index(drop=True)
+    lazy = map_rows(model.predict, dd.from_pandas(table, npartitions=3))
+    assert_array_equal(lazy.compute(scheduler="sync"), model.predict(table))
+    sums = map_rows(lambda rows: rows.sum(axis=1), da.ones((5, 4), chunks=(2, 1)))
+    assert_array_equal(sums.compute(scheduler="sync"), [4] * 5)
 
 
 def test_an_absurd_fill_is_warned_of_and_bounds_prevent_it():
