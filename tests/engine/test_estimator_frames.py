@@ -70,7 +70,7 @@ def test_a_frame_fits_as_its_terms_written_out_by_hand(model, frame, cells):
     assert_allclose(model.impute(frame)[~np.isnan(terms)], terms[~np.isnan(terms)])
     assert_allclose(model.predict(frame), model.impute(frame) @ model.coef_ + model.intercept_)
     assert model.score(frame.dropna(), cells[1][frame.notna().all(axis=1)]) > 0.95
-    assert ["note"] in [w.columns for w in model.report_.warnings if w.code == "columns_left_out"]
+    assert [w.code for w in model.report_.warnings if "note" in w.columns] == ["columns_left_out"]
 
 
 def as_polars(columns):

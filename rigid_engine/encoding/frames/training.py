@@ -18,6 +18,8 @@ from rigid_engine.encoding.roles import Roles
 from rigid_engine.encoding.schemas import ColumnFormat, ColumnProfile
 from rigid_engine.severity import ranked
 
+_SAID_BY_THE_FIT = frozenset({"id_column", "text_column", "empty_column", "constant_column"})
+
 
 @dataclass(frozen=True)
 class TypedFrame:
@@ -60,7 +62,11 @@ def encode_training(
         typed.frame.lazy(), typed.profiles, typed.formats, target_name, roles=roles
     )
     encoded = plan.encoder.encode_frame(typed.frame, plan.encoder.match(names), typed=True)
-    noticed = [notice for notice in typed.warnings if notice.columns != [roles.weight]]
+    noticed = [
+        notice
+        for notice in typed.warnings
+        if notice.columns != [roles.weight] and notice.code not in _SAID_BY_THE_FIT
+    ]
     return plan.encoder, encoded.codes, list(map(for_frames, noticed + plan.warnings))
 
 
