@@ -17,7 +17,7 @@ from app.processes.inside import PARENT_DESCRIPTOR, serve
 
 
 class ForkServer:
-    """Any thread may start it. Forking is for one thread at a time."""
+    """Any thread may `start` it. The rest is for one thread at a time."""
 
     def __init__(self, preload: Callable[[], None]) -> None:
         self._preload = preload
@@ -26,7 +26,7 @@ class ForkServer:
         self._usage = Usage(0, 0, None)  # of the preloading
 
     def start(self, watch: Callable[[Usage], None] | None = None) -> Child:
-        """Return once it can fork. One that has died is replaced.
+        """Return once it has preloaded.
 
         `watch` hears how the preloading goes, even if another thread began it.
         """
@@ -40,8 +40,7 @@ class ForkServer:
             if watch is not None:
                 watch(self._usage)
         try:
-            if self._server is None or not self._server.is_idle:
-                self.close()
+            if self._server is None:
                 server = Child.spawn(niceness=0)
                 try:
                     server.call(self._preload, watch=note)
@@ -53,8 +52,14 @@ class ForkServer:
         finally:
             self._starting.release()
 
+    def alive(self, watch: Callable[[Usage], None] | None = None) -> Child:
+        """As `start`, but one that has died is replaced."""
+        if self._server is not None and not self._server.is_idle:
+            self.close()
+        return self.start(watch)
+
     def fork(self, niceness: int) -> Child:
-        server = self.start()
+        server = self.alive()
         ours, theirs = Pipe()
         try:
             with theirs:

@@ -29,7 +29,7 @@ def run_in_child(forks: ForkServer, task: Task, settings: Settings, report: Repo
         relay(usage.progress)
 
     # On a fresh install the kernels are still compiling, which is not on the job's clock.
-    server = forks.start(lambda usage: relay(usage.progress))
+    server = forks.alive(lambda usage: relay(usage.progress))
     for preload in task.preloads:
         server.call(preload, watch=lambda _: relay(None))
     with closing(forks.fork(_NICENESS)) as child:

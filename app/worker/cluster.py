@@ -6,10 +6,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-import dask
 import dask.array
 import numpy as np
 import polars as pl
+from dask.delayed import delayed
 
 from app.datasets.files import Part
 from app.datasets.opened import OpenDataset
@@ -49,7 +49,7 @@ def train_on_cluster(
         roles = {"weights": request.weight, "groups": request.group_by, "order": request.order_by}
         given = [role for role, column in roles.items() if column is not None]
         # The plan travels once, and not with each part.
-        read, shared_plan = dask.delayed(_numbers), dask.delayed(plan, traverse=False)
+        read, shared_plan = delayed(_numbers), delayed(plan, traverse=False)
         table = dask.array.concatenate(
             [
                 dask.array.from_delayed(

@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from contextlib import closing, suppress
+from functools import partial
 from importlib.util import find_spec
 from typing import NoReturn
 
@@ -47,21 +48,24 @@ def run_worker(settings: Settings, supervised_as: str | None = None) -> NoReturn
     with open_context(settings) as context, closing(ForkServer(preload)) as forks:
         for signal_number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(signal_number, lambda *_: stopping.set())
-        heartbeats.beat(context.db, worker_id)
         runner = Runner(context, forks, stopping)
+        beat = partial(heartbeats.beat, context.db, worker_id)
+        try:
+            runner.patiently(beat)  # The database may be full, or read-only, for now.
+        except Stopping:
+            sys.exit(0)
         _launch_dbos(context, worker_id, runner, running)
         beat_seconds = min(settings.worker_timeout_seconds / 10, 2)
         with (
-            repeating(lambda: heartbeats.beat(context.db, worker_id), beat_seconds, "heartbeat"),
+            repeating(beat, beat_seconds, "heartbeat"),
             repeating(Recovery(context, worker_id, running), beat_seconds, "recovery"),
             repeating(lambda: sweep(context), min(settings.orphan_age_seconds, 300), "sweep"),
         ):
             # Jobs are taken meanwhile, so that on a fresh install they can say why they wait.
-            with suppress(Stopping):
-                forks.start(lambda _: runner.check_not_stopping())
-                logger.info("worker ready", extra={"worker_id": worker_id})
-            while not stopping.wait(0.2):
+            could_load = _load_kernels(forks, runner, worker_id)
+            while could_load and not stopping.wait(0.2):
                 pass
+            stopping.set()
             deadline = time.monotonic() + _STOP_SECONDS
             while running and time.monotonic() < deadline:
                 time.sleep(0.02)
@@ -69,7 +73,20 @@ def run_worker(settings: Settings, supervised_as: str | None = None) -> NoReturn
         with suppress(*DATABASE_ERRORS):
             heartbeats.retire(context.db, worker_id)
         logger.info("worker stopped", extra={"worker_id": worker_id})
-    os._exit(0)  # A normal exit would wait for the thread of a job that was handed back.
+    # A normal exit would wait for the thread of a job that was handed back.
+    os._exit(0 if could_load else 1)
+
+
+def _load_kernels(forks: ForkServer, runner: Runner, worker_id: str) -> bool:
+    """False if they cannot be loaded, so that this worker would only fail every job."""
+    try:
+        with suppress(Stopping):
+            forks.start(lambda _: runner.check_not_stopping())
+            logger.info("worker ready", extra={"worker_id": worker_id})
+    except Exception as error:  # No user's data is involved, so the message is safe to log.
+        logger.error("the numerical kernels could not be loaded: %s", str(error))
+        return False
+    return True
 
 
 def _launch_dbos(context: Context, worker_id: str, runner: Runner, running: set[str]) -> None:

@@ -69,13 +69,13 @@ class Runner:
     def compute(self, job_id: str) -> Computed | None:
         """None if the job has ended: there is then nothing to store."""
         self.check_not_stopping()
-        job = self._patiently(lambda: state.begin(self._context.db, job_id))
+        job = self.patiently(lambda: state.begin(self._context.db, job_id))
         if job is None:
             return None
         logger.info("job started", extra={"job_id": job_id, "attempt": job.attempt})
         attempt = state.Attempt(self._context.db, job_id, job.attempt)
         try:
-            return self._patiently(lambda: self._compute(job, attempt))
+            return self.patiently(lambda: self._compute(job, attempt))
         except _Superseded:
             logger.info("job cancelled or taken over", extra={"job_id": job_id})
         except Stopping:
@@ -89,7 +89,7 @@ class Runner:
     def store(self, job_id: str, computed: Computed) -> None:
         keep = self._store_model if computed["kind"] == "train" else self._store_result
         try:
-            self._patiently(lambda: keep(job_id, computed))
+            self.patiently(lambda: keep(job_id, computed))
         except Stopping:
             raise
         except Exception as error:
@@ -195,9 +195,9 @@ class Runner:
         problem = problem or Problem(
             "internal_error", "The job failed unexpectedly. The worker's log has the cause."
         )
-        self._patiently(lambda: state.fail(self._context.db, job_id, problem, attempt))
+        self.patiently(lambda: state.fail(self._context.db, job_id, problem, attempt))
 
-    def _patiently(self, action: Callable[[], Result]) -> Result:
+    def patiently(self, action: Callable[[], Result]) -> Result:
         """Wait out a database that is down or full, since not even a failure could be recorded."""
         while True:
             with suppress(*DATABASE_ERRORS):

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from app.models.schemas import ModelSummary
 from tests.support.calls import ENDLESS, finished, linear_csv, ok, refusal, submit, train, upload
 from tests.support.deployment import eventually
 
@@ -90,6 +91,34 @@ def test_a_scoring_keeps_features_and_may_refuse_a_new_level(server):
     assert list(scored.schema.items())[:2] == [("rooms", pl.Int64), ("y", pl.Int64)]
     assert "Row 41" in finished(http, ok(score(unseen="error"), 202)["id"])["error"]["detail"]
     assert "rooms" in refusal(score(keep=["roms"]), 422, "unknown_column")
+
+
+@pytest.mark.one_backend
+def test_trees_grow_in_job_after_job_and_survive_export_and_import(server):
+    http, rng = server.http, np.random.default_rng(0)
+    a, b = rng.uniform(-2, 2, (2, 300))
+    table = pl.DataFrame({"a": a, "b": b, "y": np.exp(np.sign(a * b)) + rng.uniform(0, 0.1, 300)})
+    params = {"model": "boosted", "cv": 2, "gamma": 0.5, "inference": True, "bootstrap": 5}
+    for _ in range(2):  # The second is forked after the first has loaded OpenMP.
+        model = train(http, table.write_csv(), params=params)
+    assert (model["kind"], model["bounds"]["lower"]) == ("boosted", 0)
+    assert model["metrics"]["cv_r2"] > 0.5
+    assert {"linear", "boosted"} <= {candidate["name"] for candidate in model["candidates"]}
+    assert {entry["column"] for entry in model["importance"]} == {"a", "b"}
+    assert [estimate["term"] for estimate in model["inference"]] == ["(intercept)", "a", "b"]
+    assert model["coefficient_intervals"]["shrunken"]
+    assert len(ok(http.get(f"/v1/models/{model['id']}/report"))["curves"]) == 2
+
+    export = http.get(f"/v1/models/{model['id']}/export").content
+    twin = ok(http.post("/v1/models/import", content=export), 201)
+    assert {k: twin[k] for k in ModelSummary.model_fields} == {
+        k: model[k] for k in ModelSummary.model_fields
+    }
+    rows = {"rows": [{"a": 1, "b": 1}, {"a": -1}], "explain": True}
+    first, second = (
+        ok(http.post(f"/v1/models/{m['id']}/predict", json=rows)) for m in (model, twin)
+    )
+    assert first["predictions"] == second["predictions"]
 
 
 @pytest.mark.one_backend
