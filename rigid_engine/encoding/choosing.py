@@ -62,7 +62,7 @@ def left_out_notices(
     for j in left_out:
         if y is not None and columns[j].type == "numeric":
             figures = usable.select(r=pl.corr(pl.nth(j), pl.nth(y)), n=pl.nth(j).count())
-            r, n = figures.collect().row(0)
+            r, n = figures.collect(engine="streaming").row(0)
             if r and abs(r) > max(_TELLING_CORRELATION, _TELLING_SCORE / math.sqrt(n)):
                 message = (
                     f"Column {quoted(columns[j].name)} was left out as an id or a row number, yet "

@@ -75,7 +75,11 @@ class Roles:
             return
         weight = pl.nth(names.exact[self.weight])
         is_bad = has_target & (weight.is_null() | (weight < 0))
-        found = table.select(count=is_bad.sum(), row=is_bad.arg_max()).collect().row(0)
+        found = (
+            table.select(count=is_bad.sum(), row=is_bad.arg_max())
+            .collect(engine="streaming")
+            .row(0)
+        )
         if found[0]:
             raise EngineError(
                 "invalid_weights",
@@ -88,8 +92,9 @@ class Roles:
         """Validation cannot hold out the only group, or the only moment."""
         for role, name in (("group_by", self.group_by), ("order_by", self.order_by)):
             if name is not None:
-                values = pl.nth(names.exact[name]).drop_nulls()
-                if usable.select(values.n_unique()).collect().item() < 2:
+                values = pl.nth(names.exact[name])
+                varies = usable.select(values.min() != values.max())
+                if not varies.collect(engine="streaming").item():
                     raise EngineError(
                         "invalid_role",
                         f"The `{role}` column {quoted(name)} has fewer than two different values, "
