@@ -24,7 +24,6 @@ from rigid_engine.reference import Reference
 from rigid_engine.report import Candidate, FitReport, TargetBounds
 from rigid_engine.rows import Rows
 from rigid_engine.settings import FitSettings
-from rigid_engine.splits import Splits
 from rigid_engine.threads import single_threaded_blas
 from rigid_engine.validation.baselines import scores
 from rigid_engine.validation.errors import summarise_errors
@@ -91,12 +90,11 @@ def fit_rows(
         single = linear.fit_linear(
             data, planned and affordable(planned, data, settings), settings, tracker
         )
-        return finish_fit(data, planned, single, settings, tracker, codes)
+        return finish_fit(data, single, settings, tracker, codes)
 
 
 def finish_fit(
     data: TrainingData,
-    planned: Splits | None,
     single: LinearFit,
     settings: FitSettings,
     tracker: Tracker,

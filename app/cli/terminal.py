@@ -52,7 +52,9 @@ def gathered_warnings() -> Iterator[list[Any]]:
         yield notices
     finally:
         screen = Screen(err=True)
-        for notice in sorted(notices, key=lambda notice: list(_COLOURS).index(notice.severity)):
+        # Reading and fitting may each make a routine remark on the same columns. One is enough.
+        unique = {(n.severity == "low" and tuple(n.columns)) or n.message: n for n in notices}
+        for notice in sorted(unique.values(), key=lambda n: list(_COLOURS).index(n.severity)):
             screen.say(f"warning: {with_flags(notice.message)}", colour=_COLOURS[notice.severity])
         if notices and screen.is_terminal:
             screen.say()

@@ -89,4 +89,4 @@ def fit_partitions(
         single = fit_linear(data, splits, settings, tracker, store)
     single = replace(single, report=replace(single.report, sample_rows=len(data.rows)))
     with single_threaded_blas():
-        return finish_fit(data, planned, single, settings, tracker, codes), rows
+        return finish_fit(data, single, settings, tracker, codes), rows

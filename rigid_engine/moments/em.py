@@ -24,6 +24,8 @@ ANDERSON_DEPTH = 4
 _TOLERANCE = 1e-3
 # On a wide table the last steps only refine rarely seen terms and fit noise, so it stops sooner.
 _WIDE, _WIDE_TOLERANCE = 100, 1e-2
+# Survey weights in the thousands do not make the rows that much more precise.
+_MOST_REPEATS = 20
 
 # One E-step and M-step: from a mean and a precision matrix to the next moments.
 Step = Callable[[FloatArray, FloatArray], Moments]
@@ -55,7 +57,8 @@ def em_moments(
         return step(np.zeros(blocks.width), np.eye(blocks.width))
     start = start or _first_guess(blocks, prior / blocks.weight)
     tolerance = _WIDE_TOLERANCE if blocks.width > _WIDE else _TOLERANCE
-    return iterate(step, start, blocks.weight, tolerance=tolerance, progress=progress)
+    n_rows = min(blocks.weight, _MOST_REPEATS * blocks.n_rows)
+    return iterate(step, start, n_rows, tolerance=tolerance, progress=progress)
 
 
 def iterate(

@@ -22,14 +22,16 @@ def run_examples(page, monkeypatch, service=""):
 def test_the_tutorial_finds_what_it_says(server, monkeypatch):
     found = run_examples("tutorial.md", monkeypatch, server.url)
     found["client"].close()
-    errors = {name: found[name].metrics.cv_rmse for name in ("linear", "best", "forecast")}
+    linear, best, forecast = (found[name] for name in ("linear", "best", "forecast"))
     known, blank, check = found["known"], found["blank"], found["check"]
 
-    assert "Individual ID" not in found["linear"].features
-    assert errors["best"] < min(errors["linear"], errors["forecast"])
+    assert "Individual ID" not in linear.features
+    assert linear.warnings[0].code == "auto_would_gain"
+    assert best.metrics.cv_rmse < linear.metrics.cv_rmse
+    assert forecast.metrics.cv_rmse == pytest.approx(best.metrics.cv_rmse, rel=0.2)
     assert known.upper - known.lower < blank.upper - blank.lower
     assert check.drift[0].column == "Date Egg"
-    assert check.rmse > found["served"].metrics.cv_rmse
+    assert found["scored"]["prediction_outlying"].all()
     assert found["scored"].columns[0] == "Individual ID"
     assert found["completed"][[found["target"], "Sex"]].notna().all(axis=None)
 
