@@ -2,35 +2,16 @@
 
 import re
 from collections.abc import Collection
-from typing import Annotated
 
-from pydantic import AfterValidator, Field
 from sqlalchemy import func, select
 from sqlalchemy.orm import Session, aliased
 
 from app.db.resources import fetch, is_id, missing
 from app.errors import NotFound
+from app.models.names import WORD
 from app.models.orm import AliasRow, ModelRow
 
-_WORD = "[A-Za-z0-9][A-Za-z0-9._-]{0,63}"
-_REF = re.compile(f"(?P<name>{_WORD})(:(?P<version>[0-9]{{1,9}})|@(?P<alias>{_WORD}))?")
-
-
-def _check_word(text: str) -> str:
-    if not re.fullmatch(_WORD, text):
-        raise ValueError(
-            "use up to 64 letters, digits, dots, hyphens and underscores, "
-            "starting with a letter or digit"
-        )
-    if is_id(ModelRow, text):
-        raise ValueError("that has the form of a model's id; give a name")
-    return text
-
-
-# A model's name or an alias.
-Word = Annotated[
-    str, AfterValidator(_check_word), Field(json_schema_extra={"pattern": f"^{_WORD}$"})
-]
+_REF = re.compile(f"(?P<name>{WORD})(:(?P<version>[0-9]{{1,9}})|@(?P<alias>{WORD}))?")
 
 
 def resolve(session: Session, ref: str) -> ModelRow:

@@ -163,35 +163,3 @@ class EvaluateRequest(BaseModel):
 
     dataset_id: str = Field(description="A dataset that holds the model's target column.")
     level: Level = Field(default=DEFAULT_LEVEL, description="The level of the intervals to check.")
-
-
-class Errors(BaseModel):
-    """How far the predictions for some rows were from the true values."""
-
-    n_rows: int = Field(description="The rows measured.")
-    rmse: float = Field(description="Root mean squared error, in the target's units.")
-    mae: float = Field(description="Mean absolute error, in the target's units.")
-    coverage: float | None = Field(
-        description="The share of true values inside their interval. Null without intervals."
-    )
-    mean_width: float | None = Field(description="The mean width of the intervals.")
-
-
-class GapErrors(Errors):
-    """The errors for the rows that lack the same number of features."""
-
-    gaps: int = Field(description="How many features these rows lack.")
-
-
-class Evaluation(Errors):
-    """A model's errors and interval coverage on a dataset."""
-
-    model_id: str = Field(description="The model that was measured.")
-    dataset_id: str = Field(description="The dataset it was measured on.")
-    level: float = Field(description="The level that `coverage` should be close to.")
-    r2: float | None = Field(
-        description="The share of the target's variance explained. Null for a constant target."
-    )
-    n_rows_without_target: int = Field(description="Rows set aside because the target is missing.")
-    by_gaps: list[GapErrors] = Field(description="The same figures, by the gaps in a row.")
-    warnings: list[Notice] = Field(description="What was doubtful, though it stopped nothing.")
