@@ -15,7 +15,7 @@ _METHODS = {
     "plain_boosting": "plain boosting",
     "linear": "linear model",
     "mixture": "mixture of linear models",
-    "additive": "additive model (a curve for each column)",
+    "additive": "additive model",
     "boosted": "boosted trees",
     "blend": "blend of the candidates",
 }

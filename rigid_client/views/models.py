@@ -89,7 +89,9 @@ def _errors(model: Data) -> Iterator[Block]:
     blends = sum(bool(line.weight) for line in lines) > 1
     table = [
         [
-            line.name if line.role == "model" else f"{line.role}: {line.name}",
+            line.name
+            if line.role == "model"
+            else f"{'chosen' if line.weight == 1 else line.role}: {line.name}",
             *(figure(line.rmse), figure(line.mae), fixed(line.r2)),
             *[percent(line.weight) if line.weight else ""] * blends,
         ]

@@ -125,7 +125,7 @@ def _drift(drift: Sequence[Data], most: int | None) -> Iterator[Block]:
     elif drift:
         yield Paragraph("No column has clearly moved since training.")
     for row in moved[:most]:
-        yield Paragraph(f"- [{row['severity']}] {row['message']}")
+        yield Paragraph(f"- [{row['severity']}] {row['column']}: {row['message']}")
     if most is not None and len(moved) > most:
         yield Paragraph(f"  and {len(moved) - most:,} more.")
 

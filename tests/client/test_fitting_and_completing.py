@@ -74,7 +74,7 @@ def test_drift_is_reported_without_a_target(model, penguins):
     evaluation = model.evaluate(frame.assign(bill_depth_mm=frame["bill_depth_mm"] + 4))
     moved = [column.column for column in evaluation.drift if column.severity != "low"]
     assert (evaluation.rmse, moved) == (None, ["bill_depth_mm"])
-    assert "bill_depth_mm" in evaluation.summary()
+    assert "] bill_depth_mm: " in evaluation.summary()
 
 
 def test_an_unseen_level_can_be_refused_in_every_form(model, tmp_path):
