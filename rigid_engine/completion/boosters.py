@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from rigid_engine.arrays import FloatArray, IntArray
-from rigid_engine.boosting.library import COMMON, lightgbm, trees_of
+from rigid_engine.boosting.library import COMMON, forests_of, lightgbm
 from rigid_engine.completion.copula import Copula, View
 from rigid_engine.completion.levels import Levels
 from rigid_engine.completion.ordered import Ordered
@@ -180,5 +180,4 @@ class _Grower:
             callbacks=[lightgbm().early_stopping(_PATIENCE, verbose=False)],
             keep_training_booster=True,
         )
-        outputs = range(booster.num_model_per_iteration())
-        return tuple(trees_of(booster, booster.best_iteration, output) for output in outputs)
+        return forests_of(booster, booster.best_iteration)

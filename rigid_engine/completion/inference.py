@@ -59,7 +59,8 @@ def infer(
     weights, groups or an order, the standard errors are sandwich estimates.
     """
     rows = Rows.of(X, y, weights, groups, order)
-    is_usable = ~np.isnan(rows.y) & ~np.isnan(rows.X).all(axis=1)
+    # A row with only a target stays: if the target decides the gaps, dropping it biases the rest.
+    is_usable = ~np.isnan(rows.y)
     if rows.weights is not None:
         is_usable &= rows.weights > 0
     layout = layout or Layout.numeric(f"x{j}" for j in range(rows.X.shape[1]))
@@ -163,7 +164,7 @@ class _Analysis:
 
         n_rows, seen_share = len(self._rows), 1 - uncertainty.missing_information
         freedom = float(n_rows - len(point))
-        variance = uncertainty.variance * n_rows / freedom
+        variance = uncertainty.variance
         if self._sandwich:
             influences = regression.information.influences(uncertainty.direction)[:n_rows]
             variance, freedom = self._sandwich.variance(influences, len(point))

@@ -38,22 +38,20 @@ def estimate(
     prior: float,
     *,
     start: Moments | None = None,
-    floor: FloatArray | float = 0.0,
+    adjust: Callable[[Moments], Moments] = lambda moments: moments,
     tolerance: float,
     max_iterations: int,
     progress: Callable[[float], None] | None = None,
 ) -> Moments:
-    """EM. It adds `prior` uncorrelated rows of unit variance, and `floor` to the variances."""
-    identity = np.eye(blocks.width)
+    """EM, with `prior` uncorrelated rows of unit variance added. `adjust` follows each step."""
 
     def step(mean: FloatArray, precision: FloatArray) -> Moments:
         sums = blocks.sum(
             lambda block: fill_and_sum(block, mean, precision, factorise(precision, block.patterns))
         )
-        moments = maximise(sums, prior)
-        return Moments(moments.mean, moments.covariance + floor * identity)
+        return adjust(maximise(sums, prior))
 
-    start = start or Moments(np.zeros(blocks.width), identity)
+    start = start or Moments(np.zeros(blocks.width), np.eye(blocks.width))
     if not blocks.has_gaps:
         return step(start.mean, start.precision)
     return iterate(

@@ -6,7 +6,7 @@ target decides which cells go missing. With no gaps, this is ordinary or weighte
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -15,6 +15,7 @@ from scipy.linalg import block_diag
 from rigid_engine.arrays import FloatArray
 from rigid_engine.completion.information import Information, Uncertainty
 from rigid_engine.completion.normal import blocks_of, estimate
+from rigid_engine.joint import TARGET, TERMS, with_target
 from rigid_engine.moments.gaussian import Moments
 from rigid_engine.preparation.blocks import Blocks
 
@@ -44,18 +45,17 @@ class Regression:
         progress: Callable[[float], None],
     ) -> Self:
         """Terms (n, p), of which those with no gaps must be linearly independent."""
-        values, n_terms = np.column_stack([terms, target]), terms.shape[1]
+        values, n_terms = with_target(terms, target), terms.shape[1]
         if np.isnan(terms).any():
             spread = np.sqrt(n_terms) * np.vstack([np.eye(n_terms), -np.eye(n_terms)])
             values = np.vstack([values, np.pad(spread, [(0, 0), (0, 1)], constant_values=np.nan)])
             weights = np.append(weights, np.full(len(spread), _PRIOR_ROWS / len(spread)))
         blocks = blocks_of(values, weights)
-        floor = np.append(np.zeros(n_terms), _LEAST_RESIDUAL_VARIANCE)
         n_parameters = (n_terms + 1) * (n_terms + 4) / 2
         moments = estimate(
             blocks,
             0.0,
-            floor=floor,
+            adjust=partial(_with_unbiased_residuals, n_rows=len(target)),
             tolerance=_TOLERANCE / n_parameters,
             max_iterations=_MOST_ITERATIONS,
             progress=progress,
@@ -64,11 +64,11 @@ class Regression:
 
     @cached_property
     def of_terms(self) -> Moments:
-        return Moments(self.moments.mean[:-1], self.moments.covariance[:-1, :-1].copy())
+        return self.moments.without_target()
 
     @cached_property
     def slopes(self) -> FloatArray:
-        return np.linalg.solve(self.of_terms.covariance, self.moments.covariance[:-1, -1])
+        return np.linalg.solve(self.of_terms.covariance, self.moments.covariance[TERMS, TARGET])
 
     @cached_property
     def information(self) -> Information:
@@ -77,7 +77,7 @@ class Regression:
     def contrast(self, point: FloatArray) -> tuple[float, Uncertainty | None]:
         """The estimate of point · (slopes, intercept), for a (p + 1,) point."""
         centred = self._centred(point)
-        value = centred @ np.append(self.slopes, self.moments.mean[-1])
+        value = centred @ np.append(self.slopes, self.moments.mean[TARGET])
         left = np.insert(self._inverse @ centred, -1, 0.0)
         return float(value), self.information.uncertainty(left, np.append(-self.slopes, [1.0, 0.0]))
 
@@ -86,7 +86,7 @@ class Regression:
         left = self._inverse @ self._centred(point)
         shares = np.empty(sum(len(block.rows) for block in self.blocks))
         for block in self.blocks:
-            centred = block.values[:, :-1] - self.of_terms.mean
+            centred = block.values[:, TERMS] - self.of_terms.mean
             shares[block.rows] = block.row_weights * (centred @ left[:-1] + left[-1])
         return shares
 
@@ -96,3 +96,16 @@ class Regression:
 
     def _centred(self, point: FloatArray) -> FloatArray:
         return np.append(point[:-1] - point[-1] * self.of_terms.mean, point[-1])
+
+
+def _with_unbiased_residuals(moments: Moments, n_rows: int) -> Moments:
+    """Divide the residuals' squares by their degrees of freedom, as restricted likelihood does.
+
+    Without this, when few rows are complete, EM fits those rows exactly and inflates every slope.
+    """
+    covariance = moments.covariance.copy()
+    cross, width = covariance[TERMS, TARGET], len(covariance)
+    residual = covariance[TARGET, TARGET] - cross @ np.linalg.solve(covariance[TERMS, TERMS], cross)
+    correction = max(residual, 0.0) * width / (n_rows - width)
+    covariance[TARGET, TARGET] += correction + _LEAST_RESIDUAL_VARIANCE
+    return Moments(moments.mean, covariance)

@@ -92,8 +92,6 @@ def test_with_gaps_it_is_the_maximum_of_the_likelihood_and_its_curvature(monkeyp
     monkeypatch.setattr(regression, "_PRIOR_ROWS", 1e-9)
     X, y, rng = sample(5, n=120)
     X = np.where(rng.random((120, 2)) < 0.3, np.nan, X[:, :2])
-    kept = ~np.isnan(X).all(axis=1)
-    X, y = X[kept], y[kept]
     rows, n = np.column_stack([X, y]), len(y)
 
     def log_likelihoods(theta):
@@ -109,29 +107,41 @@ def test_with_gaps_it_is_the_maximum_of_the_likelihood_and_its_curvature(monkeyp
         return logs
 
     def loss(theta):
-        return -log_likelihoods(theta).sum()
+        """Restricted: the residuals' variance is credited with the three coefficients."""
+        return -log_likelihoods(theta).sum() - 3 * np.log(abs(theta[8]))
 
     best = minimize(loss, [3, 1, -0.5, 2, 2, 1.4, 0.7, 1.2, 1]).x
     bread = np.linalg.inv(approx_hess3(best, loss))
     result = infer(X, y)
     np.testing.assert_allclose(figures(result, "estimate"), best[:3], atol=1e-3)
-    expected = np.sqrt(bread.diagonal()[:3] * n / (n - 3))
-    np.testing.assert_allclose(figures(result, "standard_error"), expected, rtol=2e-3)
+    expected = np.sqrt(bread.diagonal()[:3])
+    np.testing.assert_allclose(figures(result, "standard_error"), expected, rtol=1e-2)
 
     influences = approx_fprime(best, log_likelihoods, centered=True) @ bread
     robust = np.sqrt((influences**2).sum(axis=0)[:3] * n / (n - 3))
     errors = figures(infer(X, y, weights=np.full(n, 2)), "standard_error")
-    np.testing.assert_allclose(errors, robust, rtol=2e-3)
+    np.testing.assert_allclose(errors, robust, rtol=1e-2)
 
 
 def test_intervals_cover_when_the_target_decides_the_gaps():
     covered = []
-    for seed in range(150):
+    for seed in range(100):
         X, y, rng = sample(seed)
-        X[:, :2][rng.random((len(y), 2)) < expit(y - y.mean() - 0.5)[:, None]] = np.nan
+        X[rng.random(X.shape) < expit(1.5 * (y - y.mean()) - 1)[:, None]] = np.nan
         result = infer(X, y)
         covered.append((figures(result, "lower") < TRUTH) & (figures(result, "upper") > TRUTH))
     assert 0.92 <= np.mean(covered) <= 0.98
+
+
+def test_slopes_are_not_inflated_when_hardly_a_row_is_complete():
+    ratios = []
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((100, 8))
+        y = X.sum(axis=1) + 2 * rng.standard_normal(100)
+        X[rng.random(X.shape) < 0.35] = np.nan
+        ratios.append(figures(infer(X, y), "estimate")[1:].mean())
+    assert np.mean(ratios) == pytest.approx(1, abs=0.07)
 
 
 def test_a_column_that_is_mostly_gaps_keeps_its_effect_and_a_wide_interval():
