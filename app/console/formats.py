@@ -9,7 +9,6 @@ from markupsafe import Markup, escape
 
 from rigid_client.views import text as shared
 from rigid_engine.encoding.notices import Notice
-from rigid_engine.severity import severity_of
 
 _NOTHING = "–"
 _SIGNIFICANT_DIGITS = 4
@@ -95,9 +94,7 @@ def prose(message: str) -> Markup:
 
 def by_severity(notices: Sequence[Notice]) -> list[list[Notice]]:
     """The warnings of high, of medium and of low severity."""
-    return [
-        [n for n in notices if severity_of(n.code) == rank] for rank in ("high", "medium", "low")
-    ]
+    return [[n for n in notices if n.severity == rank] for rank in ("high", "medium", "low")]
 
 
 def _exponent(value: float) -> int:

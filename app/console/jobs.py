@@ -1,5 +1,7 @@
 """Following, cancelling and deleting jobs."""
 
+from dataclasses import asdict
+
 from fastapi import Request, Response
 
 from app.console.forms import validated
@@ -39,7 +41,7 @@ def show_job(request: Request, context: ContextDep, id: str, search: SearchDep) 
         dataset=dataset,
         preview=preview_of(context, job),
         found=find(filled, search, lambda column: column.name, _CHARTS_A_PAGE),
-        fill_measure=lambda column: fill_measure(column.model_dump()),
+        fill_measure=lambda column: fill_measure(asdict(column)),
     )
 
 

@@ -66,7 +66,10 @@ def curve_plot(curve: Curve, every: Sequence[Curve]) -> Plot | None:
     """A number's or a date's curve, on the scale of `every` one, so that a weak one looks weak."""
     if not curve.x:
         return None
-    x = Axis.dates("", curve.x) if curve.is_datetime else Axis.linear("", curve.x, tight=True)
+    if curve.is_datetime:
+        x = Axis.dates("", curve.x)
+    else:
+        x = Axis.linear("", curve.x, whole=all(v % 1 == 0 for v in curve.x), tight=True)
     lines = [Line(list(zip(curve.x, curve.effect, strict=True)))]
     if (gap := curve.gap_effect) is not None:
         lines.append(Line([(x.low, gap), (x.high, gap)], "gap", "Where it is missing"))

@@ -36,7 +36,7 @@ class Call:
             f"client = Client({_literal(self.url)}){key}",
             f"model = client.get_model({_literal(self.ref)})",
             f"row = {{\n{cells}}}" if cells else "row = {}",
-            f"prediction = model.predict([row], level={self.level}, explain=True)[0]",
+            f"prediction = model.predict(row, level={self.level}, explain=True)",
             "print(prediction.value, prediction.lower, prediction.upper)",
         ]
         return "\n".join(lines)

@@ -20,7 +20,7 @@ _BLUE, _AMBER, _GREY, _PALE = "#3451d1", "#d98408", "#8a92a3", "#e1e4eb"
 _PANEL_WIDTH, _PANEL_HEIGHT, _BAR_HEIGHT, _MARGIN = 4.4, 3.2, 0.24, 1.2  # inches
 _CURVES_ACROSS = 3
 _LONGEST_LABEL = 32
-_SLANTED: dict[str, Any] = {"rotation": 60, "ha": "right", "rotation_mode": "anchor", "size": 8}
+_CHARACTERS_ACROSS = 40  # what fits under a panel
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -69,7 +69,9 @@ def curves(shown: Sequence[Data], target: str) -> Figure:
         if levels := curve["levels"]:
             axes.bar(range(len(levels)), curve["effect"], color=_BLUE)
             names = [_label(level, _LONGEST_LABEL // 2) for level in levels]
-            axes.set_xticks(range(len(levels)), names, **(_SLANTED if len(levels) > 3 else {}))
+            axes.set_xticks(range(len(levels)), names)
+            if len(names) * (max(map(len, names)) + 1) > _CHARACTERS_ACROSS:
+                axes.tick_params(axis="x", labelrotation=90, labelsize=8)
         elif curve["is_datetime"]:
             dates: Any = [_EPOCH + timedelta(seconds=seconds) for seconds in curve["x"]]
             with plt.rc_context({"date.converter": "concise"}):

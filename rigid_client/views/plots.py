@@ -60,15 +60,19 @@ def plot_model(
 
 
 def plot_profile(kind: Literal["gaps"], profile: Data, columns: Names = None) -> "Figure":
-    """Where a dataset's gaps lie. Of a wide table, the columns with the most are shown."""
+    """Where a dataset's gaps lie, the columns with the most first. Of a wide table, only those."""
     _require(kind, ("gaps",), "plot of a dataset")
     _require_matplotlib()
     from rigid_client.views import drawing
 
     n_missing = {column["name"]: column["n_missing"] for column in profile["columns"]}
-    gappiest = sorted(n_missing, key=lambda name: -n_missing[name])[:_MOST_MATRIX_COLUMNS]
-    shown = set(_chosen(columns, list(n_missing)) or gappiest)
-    positions = {name: j for j, name in enumerate(n_missing) if name in shown}
+    gappiest = sorted(n_missing, key=lambda name: -n_missing[name])
+    if len(gappiest) > _MOST_BARS:
+        gappiest = (
+            list(filter(n_missing.get, gappiest))[:_MOST_MATRIX_COLUMNS] or gappiest[:_MOST_BARS]
+        )
+    known = list(n_missing)
+    positions = {name: known.index(name) for name in _chosen(columns, known) or gappiest}
     matrix = profile["matrix"]
     gaps = {name: [row[j] == "1" for row in matrix["gaps"]] for name, j in positions.items()}
     shares = {name: n_missing[name] / profile["n_rows"] for name in positions}

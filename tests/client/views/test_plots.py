@@ -60,8 +60,8 @@ def test_a_datasets_gaps_are_drawn_by_name():
     columns = [{"name": "a", "n_missing": 1}, {"name": "b", "n_missing": 2}]
     profile = {"n_rows": 4, "columns": columns, "matrix": {"gaps": ["10", "01", "01", "00"]}}
     [axes] = plot_profile("gaps", profile).axes
-    assert axes.images[0].get_array().tolist() == [[1, 0, 0, 0], [0, 1, 1, 0]]
-    assert [label.get_text() for label in axes.get_yticklabels()] == ["a (25%)", "b (50%)"]
+    assert axes.images[0].get_array().tolist() == [[0, 1, 1, 0], [1, 0, 0, 0]]
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["b (50%)", "a (25%)"]
 
 
 @pytest.mark.parametrize(
