@@ -1,0 +1,1 @@
+"""Completing and inference, beside IterativeImputer, KNN, miceforest and R's mice."""
