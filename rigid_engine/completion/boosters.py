@@ -117,7 +117,7 @@ def grow(
         link = margin.calibrate(evidence, held_out.cells, np.ones(len(evidence)))
 
         centre, unit = _units(margin)
-        values = [np.interp(own, margin.scores, margin.values) for own in scores]
+        values = [np.interp(own, margin.scores, margin.tame) for own in scores]
         guesses = map(margin.guess, beliefs, (replace(v.cells, limits=None) for v in views))
         starts = [_HEAD_START * (guess - centre) / unit for guess in guesses]
         forests += train([(own - centre) / unit for own in values], starts, {})
@@ -155,8 +155,8 @@ def _moved(evidence: FloatArray, sums: FloatArray) -> FloatArray:
 
 def _units(margin: Ordered) -> tuple[float, float]:
     shares = margin.counts / margin.counts.sum()
-    centre = float(shares @ margin.values)
-    return centre, float(shares @ np.abs(margin.values - centre)) or 1.0
+    centre = float(shares @ margin.tame)
+    return centre, float(shares @ np.abs(margin.tame - centre)) or 1.0
 
 
 class _Grower:

@@ -44,9 +44,11 @@ def stand_ins(cells: ColumnCells) -> FloatArray:
 def inside(values: FloatArray, limits: FloatArray, are_whole: bool) -> FloatArray:
     """The values, with any that is not strictly within its (k, 2) limits moved just inside."""
     lower, upper = limits.T
-    with np.errstate(invalid="ignore"):
-        steps = 1.0 if are_whole else np.where(limits == 0, 1, np.abs(limits)) / 10**_DIGITS
-        first, last = (limits + steps * np.array([1, -1])).T
+    if are_whole:
+        first, last = np.floor(lower) + 1, np.ceil(upper) - 1
+    else:
+        steps = np.where(np.isfinite(limits) & (limits != 0), np.abs(limits), 1.0) / 10**_DIGITS
+        first, last = lower + steps[:, 0], upper - steps[:, 1]
     return np.where(values <= lower, first, np.where(values >= upper, last, values))
 
 
@@ -55,7 +57,8 @@ def _floor(known: FloatArray) -> float:
 
 
 def _are_whole(values: FloatArray) -> bool:
-    return bool((values == values.round()).all())
+    """A limit that includes its end, as `≤5` does, lies one rounding past it."""
+    return bool((np.abs(values - values.round()) <= np.spacing(np.abs(values))).all())
 
 
 def _rounded(values: FloatArray, known: FloatArray) -> FloatArray:

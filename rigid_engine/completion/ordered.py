@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
-from rigid_engine.arrays import FloatArray
+from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.completion.cells import ColumnCells
 from rigid_engine.completion.limits import inside, stand_ins
 from rigid_engine.completion.truncated import (
@@ -27,6 +27,9 @@ from rigid_engine.completion.truncated import (
 # that is nearly as normal as its ranks, and no value holds much of it.
 _NEARLY_NORMAL = 0.97
 _LARGEST_TIE = 0.1
+# A value is wild beyond this many widths of the middle 98% of the distinct values, if there are
+# enough of them to tell.
+_FENCE, _ENOUGH_VALUES = 3.0, 10
 _SHARES = (np.arange(16) + 0.5) / 16
 
 
@@ -51,6 +54,15 @@ class Ordered:
         if (plain := _plain_scores(values, counts, scores)) is not None:
             scores, edges[1:-1] = plain, (plain[1:] + plain[:-1]) / 2
         return cls(values, counts, scores, edges)
+
+    @cached_property
+    def tame(self) -> FloatArray:
+        """The values with any wild ones pulled in, so that a typo cannot carry off a mean."""
+        if len(self.values) < _ENOUGH_VALUES:
+            return self.values
+        outer = max(len(self.values) // 100, 1)
+        low, high = self.values[[outer, -1 - outer]]
+        return np.clip(self.values, low - _FENCE * (high - low), high + _FENCE * (high - low))
 
     def terms(self, cells: ColumnCells) -> FloatArray:
         """(n, 1) standardised scores, NaN where nothing is known."""
@@ -83,12 +95,13 @@ class Ordered:
 
         For two values it is the mean, whose nearest value is the likelier.
         """
-        mean = sum(self._quantile(belief, cells, share) / len(_SHARES) for share in _SHARES)
-        median = self._quantile(belief, cells, 0.5) if len(self.values) > 2 else mean
+        mean = sum(self.tame[self._quantile(belief, cells, own)] / len(_SHARES) for own in _SHARES)
+        median = self.values[self._quantile(belief, cells, 0.5)] if len(self.values) > 2 else mean
         return np.asarray(median / 2 + mean / 2)
 
     def draw(self, belief: FloatArray, cells: ColumnCells, rng: np.random.Generator) -> FloatArray:
-        return self.settle(self._quantile(belief, cells, rng.random(len(belief))), cells)
+        drawn = self._quantile(belief, cells, rng.random(len(belief)))
+        return self.settle(self.values[drawn], cells)
 
     def settle(self, guesses: FloatArray, cells: ColumnCells) -> FloatArray:
         """The value that occurs, within each cell's limits, that is nearest to its guess."""
@@ -106,7 +119,8 @@ class Ordered:
 
     def _quantile(
         self, belief: FloatArray, cells: ColumnCells, share: float | FloatArray
-    ) -> FloatArray:
+    ) -> IntArray:
+        """Where in `values` each cell's quantile stands."""
         mean, deviation = belief.T
         if cells.limits is None:
             standard = ndtri(share)
@@ -114,9 +128,9 @@ class Ordered:
             unseen = ColumnCells(np.full(len(mean), np.nan), cells.limits)
             lower, upper = ((end - mean) / deviation for end in self._intervals(unseen))
             standard = quantile_within(np.broadcast_to(share, mean.shape), lower, upper)
-        return self.values[np.searchsorted(self.edges[1:-1], mean + deviation * standard)]
+        return np.asarray(np.searchsorted(self.edges[1:-1], mean + deviation * standard))
 
-    def _allowed(self, limits: FloatArray) -> tuple[np.ndarray, np.ndarray]:
+    def _allowed(self, limits: FloatArray) -> tuple[IntArray, IntArray]:
         """The run of `values` within each cell's limits, which may be empty."""
         first = np.searchsorted(self.values, limits[:, 0], side="right")
         return first, np.searchsorted(self.values, limits[:, 1])

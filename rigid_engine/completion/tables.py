@@ -147,7 +147,7 @@ class TableCompleter:
         for j in self.completer.quality:
             column = self.columns[j]
             gaps = sheet.pair(column.position)[1].is_null()
-            if gaps.any():
+            if gaps.any() or j in self.flags:  # So that every batch has the same dtypes.
                 name = sheet.given.columns[column.position]
                 changed[name] = column.completed(sheet, None if codes is None else codes[:, j])
             if with_flags and j in self.flags:

@@ -77,12 +77,26 @@ def test_a_new_limit_holds_though_training_saw_nothing_beyond_it():
     assert (0 < low < 0.001, high > 1000, seen) == (True, True, 1.5)
 
 
-def test_counts_below_a_limit_stay_whole():
+@pytest.mark.parametrize("limit", ["<5", "≤4", "<= 4"])
+def test_counts_below_a_limit_stay_whole(limit):
     rng = np.random.default_rng(4)
     counts = rng.poisson(7, 200)
-    table = pd.DataFrame({"cases": np.where(counts < 5, "<5", counts.astype(str))})
+    table = pd.DataFrame({"cases": np.where(counts < 5, limit, counts.astype(str))})
     table["rate"] = counts + rng.standard_normal(200)
-    assert set(RigidImputer().fit_transform(table)["cases"][counts < 5]) <= {0, 1, 2, 3, 4}
+    imputer = RigidImputer("copula").fit(table)
+    assert {4} <= set(imputer.transform(table)["cases"][counts < 5]) <= {0, 1, 2, 3, 4}
+    assert imputer.transform(table[counts >= 5])["cases"].dtype.kind == "f"
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_one_wild_cell_spoils_no_fill(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.uniform(0, 6, 700)
+    y = 50 + 10 * np.sin(x) + rng.standard_normal(700)
+    table = np.column_stack([x, y])
+    table[:200, 1], table[300, 1] = np.nan, 1e4 * y[300]
+    errors = RigidImputer().fit_transform(table)[:200, 1] - y[:200]
+    assert np.abs(errors).mean() < 1.2
 
 
 def test_on_normal_columns_it_is_nearly_the_exact_conditional_mean():
