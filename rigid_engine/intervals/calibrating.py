@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
-from rigid_engine.bounds import natural_limits
 from rigid_engine.calibration import LEAST_OUTLIER_DISTANCE, Calibration
+from rigid_engine.calibration.interval import NO_LIMITS
 from rigid_engine.intervals.errors import empty_variance, held_out_errors
 from rigid_engine.intervals.even import half_widths, supported_levels
 from rigid_engine.intervals.shaped import learn_tails
@@ -46,6 +46,6 @@ def calibrate(
         knots * empty,
         table,
         max(LEAST_OUTLIER_DISTANCE, _OUTLYING_MARGIN * usual),
-        natural_limits(y if weights is None else y[weights > 0]),
+        (model.bounds.lower, model.bounds.upper) if model.bounds else NO_LIMITS,
     )
     return replace(model, calibration=replace(even, tails=learn_tails(model, errors, even, empty)))

@@ -119,6 +119,10 @@ def test_an_informative_gap_is_named_with_its_size_and_the_model_that_uses_it():
     assert 'model="auto"' in warning.message
 
 
+def test_a_model_that_uses_the_gap_gets_no_warning():
+    assert "informative_gaps" not in warnings_of(*flats(), model="additive")
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_skewed_data_with_random_gaps_raises_no_alarm(seed):
     rng = np.random.default_rng(seed)
