@@ -16,6 +16,8 @@ from rigid_engine.rows import effective_rows
 # What is learned from the errors is checked on each of this many parts of them, in turn.
 N_PARTS = 5
 _FEWEST_FOLDS_AS_PARTS = 3
+# With independent rows, the parts' mean errors vary this many times their due in 1 fit of 300.
+_CHANCE_RATIO = 4.0
 
 _MOST_ROWS = 20_000
 _MOST_GAPPED_ROWS = 8_000
@@ -56,6 +58,21 @@ class Errors:
     @cached_property
     def n_rows(self) -> int:
         return max(1, round(self.distinct_rows(np.flatnonzero(self.plain))))
+
+    @cached_property
+    def dependence(self) -> float:
+        """How many rows say as much as one independent row would: the design effect.
+
+        The rows of one subject or period err together, and then so do whole folds.
+        """
+        _, firsts = np.unique(self.rows[self.plain], return_index=True)
+        residuals, parts = self.residuals[self.plain][firsts], self.parts[self.plain][firsts]
+        counts = np.bincount(parts)
+        if np.count_nonzero(counts) < _FEWEST_FOLDS_AS_PARTS or not residuals.std() > 0:
+            return 1.0
+        sums = np.bincount(parts, (residuals - residuals.mean()) / residuals.std())
+        ratio = float(np.sum(sums**2 / np.maximum(counts, 1)) / (np.count_nonzero(counts) - 1))
+        return ratio if ratio > _CHANCE_RATIO else 1.0
 
     def distinct_rows(self, members: IntArray) -> float:
         """How many different rows of equal weight some of the predictions are worth."""

@@ -36,7 +36,7 @@ def half_widths(errors: Errors, levels: FloatArray) -> tuple[FloatArray, FloatAr
     """Knots (B,) of relative variance from 0 to 1, and the (L, B) half-widths at them."""
     scale = _error_scale(errors)
     scores = np.abs(errors.residuals) / scale(errors.variances)
-    overall = _conformal_quantiles(scores, errors.weights, errors.n_rows)
+    overall = _conformal_quantiles(scores, errors.weights, errors.n_rows / errors.dependence)
     pooled = overall(levels)
 
     bins = _bins(errors.variances)
@@ -48,7 +48,9 @@ def half_widths(errors: Errors, levels: FloatArray) -> tuple[FloatArray, FloatAr
         reach = np.minimum(levels, max(0.5, 1.0 - 5.0 / n_distinct))
         at_reach = overall(reach)
         growth = np.divide(pooled, at_reach, out=np.ones_like(pooled), where=at_reach > 0)
-        own = _conformal_quantiles(scores[members], errors.weights[members], n_distinct)(reach)
+        own = _conformal_quantiles(
+            scores[members], errors.weights[members], n_distinct / errors.dependence
+        )(reach)
         trust = n_distinct / (n_distinct + _POOLING_ROWS)
         quantiles[:, b] = trust * own * growth + (1.0 - trust) * pooled
 
@@ -103,7 +105,7 @@ def _bins(variances: FloatArray) -> list[IntArray]:
 def _conformal_quantiles(
     scores: FloatArray, weights: FloatArray, n_rows: float
 ) -> Callable[[FloatArray], FloatArray]:
-    """Quantiles raised by (n + 1)/n, as a new row is one more among the n distinct rows scored."""
+    """Quantiles raised by (n + 1)/n, as a new row is one more among n independent rows scored."""
     order = np.argsort(scores)
     places = np.cumsum(weights[order]) - weights[order] / 2
     first, span, ordered = places[0], places[-1] - places[0], scores[order]

@@ -42,7 +42,8 @@ def learn_tails(model: Model, errors: Errors, even: Calibration, empty: float) -
     `empty` is the variance of an empty row, to which those of `errors` are relative.
     """
     typical = even.half_widths_at(_TYPICAL_LEVEL)
-    if errors.n_rows < _FEWEST_ROWS or not typical(np.zeros(1))[0] > 0:
+    n_independent = errors.n_rows / errors.dependence
+    if n_independent < _FEWEST_ROWS or not typical(np.zeros(1))[0] > 0:
         return None
     grid = Grid(errors)
     scores = errors.residuals / typical(errors.variances * empty)
@@ -69,7 +70,7 @@ def learn_tails(model: Model, errors: Errors, even: Calibration, empty: float) -
 
     levels = np.append(_STORED_LEVELS[even.highest_level > _STORED_LEVELS], even.highest_level)
     coverage = _coverage(grid, errors, without, factors, even.limits)
-    wanted = np.minimum(levels * (errors.n_rows + 1) / errors.n_rows, 1.0)
+    wanted = np.minimum(levels * (n_independent + 1) / n_independent, 1.0)
     evenly = np.array([even.half_widths_at(level)(knot_variances) for level in levels]).T
     sides = [
         (1 - _EVEN_SHARE) * grid.rising(_interpolate(wanted, coverage, side)) + _EVEN_SHARE * evenly

@@ -215,6 +215,20 @@ def test_with_groups_intervals_hold_for_new_subjects():
     assert random < 0.75 < 0.85 < grouped
 
 
+def test_in_time_order_a_few_periods_shape_nothing_and_later_rows_are_held_far_more_often():
+    coverages = []
+    for seed in range(12):
+        walks = np.random.default_rng(seed).normal(size=(380, 5)).cumsum(axis=0)
+        X, y, past = walks[:, :4], walks[:, 4], slice(320)
+        models = [fit(X[past], y[past], QUICK, order=at).model for at in (np.arange(320), None)]
+        assert models[0].calibration.tails is None
+        coverages.append(
+            [holds(Predictor(m).predict(X[320:], 0.9), y[320:]).mean() for m in models]
+        )
+    ordered, random = np.mean(coverages, axis=0)
+    assert random < 0.6 < 0.8 < ordered
+
+
 def test_rising_is_isotonic_regression_along_the_variance():
     model, (X, y) = model_of("prices"), table("prices", 300)
     rng = np.random.default_rng(0)
