@@ -29,10 +29,10 @@ class Effect:
     @property
     def whisker(self) -> tuple[float, float] | None:
         row = self.row
-        if row.shrunken_lower is None or row.shrunken_upper is None or not row.coefficient:
+        if row.lower is None or row.upper is None or not row.coefficient:
             return None
         scale = row.standardised / row.coefficient
-        return scale * row.shrunken_lower, scale * row.shrunken_upper
+        return scale * row.lower, scale * row.upper
 
     @property
     def reach(self) -> float:

@@ -17,7 +17,7 @@ from app.console import formats
 from app.console.charts import gap_path
 from app.errors import Problem
 from app.errors.failures import as_problem
-from rigid_client.views.judgement import kind_in_words, kind_of
+from rigid_client.views.judgement import kind_in_words
 from rigid_client.views.text import p_value
 from rigid_engine.errors import EngineError
 from rigid_engine.names import counted
@@ -107,7 +107,6 @@ _templates = Environment(
 _templates.globals.update(
     asset=_asset,
     by_severity=formats.by_severity,
-    kind_of=kind_of,
     kind_in_words=kind_in_words,
     counted=counted,
     gap_path=gap_path,

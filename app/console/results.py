@@ -14,7 +14,7 @@ from app.http.routing import ContextDep
 from app.models.schemas import Model
 from app.models.service import get_model, get_report
 from rigid_client.views import judgement, terms
-from rigid_client.views.models import bounds_in_words, roles_in_words, standard_errors_in_words
+from rigid_client.views.models import bounds_in_words, rows_in_words, standard_errors_in_words
 from rigid_engine.report import FitReport
 
 pages = Pages("/models/{ref}")
@@ -31,7 +31,7 @@ def show_model(request: Request, context: ContextDep, ref: str) -> Response:
         "models/overview.html",
         model=model,
         headline=judgement.headline(plain, number),
-        remarks=[*roles_in_words(plain), *filter(None, [bounds_in_words(plain)])],
+        remarks=[*rows_in_words(plain), *filter(None, [bounds_in_words(plain)])],
         scores=judgement.scores(plain),
         importance=terms.importance(plain),
         scatter=model_charts.predicted_against_actual(report),
@@ -70,7 +70,7 @@ def show_coefficients(
         effects=effects,
         found=find(effects, search, lambda effect: effect.label),
         caution=terms.whose_coefficients(plain),
-        shrunken=terms.SHRUNKEN,
+        shrunken=terms.shrinkage_caution(plain),
     )
 
 

@@ -14,12 +14,15 @@ Library = Literal["pandas", "polars"]
 
 def coefficient_frame(model: Data, library: Library | None = None) -> Any:
     """A row a term, the weightiest first. `per` names the unit of a date's coefficient."""
-    return _frame(terms.coefficients(model), ("term", "coefficient", "standardised"), library)
+    columns = _columns(terms.coefficients(model), ("term", "coefficient", "standardised"))
+    if terms.shrinkage_caution(model):
+        columns |= {f"shrunken_{end}": columns.pop(end) for end in ("lower", "upper")}
+    return _frame(columns, library)
 
 
 def importance_frame(model: Data, library: Library | None = None) -> Any:
     """A row a column, the most important first."""
-    return _frame(terms.importance(model), ("column", "share"), library)
+    return _frame(_columns(terms.importance(model), ("column", "share")), library)
 
 
 def inference_frame(model: Data, library: Library | None = None) -> Any:
@@ -28,26 +31,27 @@ def inference_frame(model: Data, library: Library | None = None) -> Any:
     if not rows:
         raise InvalidInput("no_inference", "This model has none. Fit it with `inference=True`.")
     figures = ("estimate", "standard_error", "lower", "upper", "p_value", "missing_information")
-    return _frame(rows, ("term", *figures), library)
+    return _frame(_columns(rows, ("term", *figures)), library)
 
 
-def _frame(rows: Sequence[Any], always: Sequence[str], library: Library | None) -> Any:
-    """In pandas if it is installed, with the first column as the index; else in Polars.
-
-    A column that is empty throughout is left out, unless it is `always` there.
-    """
+def _columns(rows: Sequence[Any], always: Sequence[str]) -> dict[str, list[Any]]:
+    """A column that is empty throughout is left out, unless it is `always` there."""
     columns = {f.name: [getattr(row, f.name) for row in rows] for f in fields(rows[0])}
-    columns = {
+    return {
         name: values
         for name, values in columns.items()
         if name in always or any(value is not None for value in values)
     }
+
+
+def _frame(columns: dict[str, list[Any]], library: Library | None) -> Any:
+    """In pandas if it is installed, with the first column as the index; else in Polars."""
     if library not in (None, "pandas", "polars"):
         raise InvalidInput("invalid_library", f'Give "pandas" or "polars", not {library!r}.')
     if library == "pandas" or (library is None and find_spec("pandas")):
         import pandas as pd
 
-        return pd.DataFrame(columns).set_index(always[0])
+        return pd.DataFrame(columns).set_index(next(iter(columns)))
     if not find_spec("polars"):
         raise ImportError("Frames need pandas or Polars: pip install 'rigid-client[frames]'.")
     import polars as pl

@@ -74,13 +74,19 @@ def _title(model: Data) -> Iterator[Block]:
     fitted = f", fitted on {counted(training['n_rows'], 'row')}" if training else ""
     features = counted(len(model["features"]), "feature")
     yield Paragraph(f"{what} of {model['target']}{fitted} with {features}.", strong=True)
-    if said := roles_in_words(model):
+    if said := rows_in_words(model):
         yield Paragraph(" ".join(said))
 
 
-def roles_in_words(model: Data) -> list[str]:
+def rows_in_words(model: Data) -> list[str]:
+    """What is unusual in how the rows were used."""
     roles = model.get("roles") or {}
-    return [text.format(roles[role]) for role, text in _ROLES.items() if roles.get(role)]
+    said = [text.format(roles[role]) for role, text in _ROLES.items() if roles.get(role)]
+    if sampled := (model.get("training") or {}).get("sample_rows"):
+        said.append(
+            f"It was fitted on a cluster, and its errors are from {counted(sampled, 'row')}."
+        )
+    return said
 
 
 def _errors(model: Data) -> Iterator[Block]:
@@ -115,18 +121,18 @@ def _coefficients(model: Data, most: int | None) -> Iterator[Block]:
         return  # They are another model's, and would be read as this one's.
     whose = " of the closest linear model" * (kind_of(model) == "mixture")
     yield Paragraph(f"Coefficients{whose}, the weightiest first:")
-    drawn = model.get("coefficient_intervals")
+    drawn, caution = model.get("coefficient_intervals"), terms.shrinkage_caution(model)
     header = ["", "coefficient", "standardised"]
-    header += [f"shrunken {drawn['level']:.0%} interval"] if drawn else []
+    header += [f"{'shrunken ' * bool(caution)}{drawn['level']:.0%} interval"] if drawn else []
     lines = [
         [terms.labelled(row), figure(row.coefficient), f"{row.standardised:+.3f}"]
-        + [f"{figure(row.shrunken_lower)} to {figure(row.shrunken_upper)}"] * bool(drawn)
+        + [f"{figure(row.lower)} to {figure(row.upper)}"] * bool(drawn)
         for row in terms.coefficients(model)
     ]
     intercept = [terms.INTERCEPT, figure(model["intercept"]), *[""] * (len(header) - 2)]
     yield from first_rows(header, [intercept, *lines], None if most is None else most + 1)
-    if drawn:
-        yield Paragraph(terms.SHRUNKEN)
+    if caution:
+        yield Paragraph(caution)
 
 
 def _inference(model: Data) -> Iterator[Block]:

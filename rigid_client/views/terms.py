@@ -6,10 +6,6 @@ from dataclasses import dataclass, fields, replace
 from rigid_client.views.judgement import Data, kind_of
 
 INTERCEPT = "(intercept)"
-SHRUNKEN = (
-    "The bootstrap intervals are of coefficients shrunken by the penalties, so they are too narrow "
-    "for tests. For those, fit with `inference=true`."
-)
 
 _SECONDS = {"hour": 3600, "day": 86_400, "year": 365.25 * 86_400}
 _YEARLY_SPREAD = _SECONDS["year"] / 2  # the standard deviation of about two years of dates
@@ -24,15 +20,15 @@ class Coefficient:
         coefficient: The change in the target for one more of the term.
         standardised: The same, in standard deviations of both.
         per: "hour", "day" or "year" for a date, which the model itself counts in seconds.
-        shrunken_lower, shrunken_upper: The bootstrap interval, if the fit drew one.
+        lower, upper: The bootstrap interval, if the fit drew one. See `shrinkage_caution`.
     """
 
     term: str
     coefficient: float
     standardised: float
     per: str | None = None
-    shrunken_lower: float | None = None
-    shrunken_upper: float | None = None
+    lower: float | None = None
+    upper: float | None = None
 
 
 @dataclass(frozen=True)
@@ -95,6 +91,17 @@ def coefficients(model: Data) -> list[Coefficient]:
         standardised = model["standardised_coefficients"][term]
         rows.append(Coefficient(term, scale * value, standardised, per, *ends))
     return sorted(rows, key=lambda row: -abs(row.standardised))
+
+
+def shrinkage_caution(model: Data) -> str | None:
+    """What must be said beside bootstrap intervals, unless the fit had no penalties."""
+    drawn = model.get("coefficient_intervals")
+    if not drawn or not drawn.get("shrunken", True):
+        return None
+    return (
+        "The bootstrap intervals are of coefficients shrunken by the penalties, so they are too "
+        "narrow for tests. For those, fit with `inference=true`."
+    )
 
 
 def whose_coefficients(model: Data) -> str | None:

@@ -61,11 +61,17 @@ def either(request, proxy, notices):
 
 
 @pytest.fixture(scope="session")
-def idle_server(tmp_path_factory):
+def lake(tmp_path_factory):
+    """The folder whose Parquet files `idle_server` may read in place."""
+    return tmp_path_factory.mktemp("lake")
+
+
+@pytest.fixture(scope="session")
+def idle_server(tmp_path_factory, lake):
     """A service with a key, a small upload limit and no worker: its jobs stay queued."""
     from tests.support.deployment import Deployment
 
-    settings = {"api_key": "k" * 40, "max_upload_bytes": 100_000}
+    settings = {"api_key": "k" * 40, "max_upload_bytes": 100_000, "source_urls": lake.as_uri()}
     with Deployment(tmp_path_factory.mktemp("idle"), **settings) as deployment:
         yield deployment.serve(worker=False)
 

@@ -256,3 +256,11 @@ def test_a_misused_call_says_what_to_give_and_sends_nothing(proxy, call, message
     with Client(proxy.url) as client, pytest.raises(TypeError, match=message):
         call(client)
     assert proxy.seen == []
+
+
+def test_parquet_files_are_registered_where_they_lie(idle, lake):
+    pl.read_csv(linear_csv(30)).write_parquet(lake / "part.parquet")
+    dataset = idle.upload(source=lake.as_uri(), name="in place")
+    assert (dataset.name, dataset.n_rows, dataset.source.n_files) == ("in place", 30, 1)
+    with pytest.raises(TypeError, match="either a table or a `source`"):
+        idle.upload()

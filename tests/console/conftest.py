@@ -21,12 +21,14 @@ _OFFLINE = [
 
 @pytest.fixture(scope="session")
 def keyed_server(server, tmp_path_factory):
-    """A real server with a key and no worker, so its jobs stay queued. It holds one model."""
+    """A real server with a key, a path prefix and one model. With no worker, jobs stay queued."""
     dataset = upload(server.http, markup_csv(), name=MARKUP_FILE)
     job = finished(server.http, submit(server.http, dataset, MARKUP_TARGET))
     export = server.http.get(f"/v1/models/{job['model_id']}/export").content
     key = "console-" + "k" * 32
-    with Deployment(tmp_path_factory.mktemp("keyed"), api_key=key) as deployment:
+    with Deployment(
+        tmp_path_factory.mktemp("keyed"), api_key=key, root_path="/rigid"
+    ) as deployment:
         keyed = deployment.serve(worker=False)
         keyed.key = key
         keyed.http.headers.update(bearer(key))

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import polars as pl
 import pytest
@@ -126,7 +127,7 @@ def test_axe_finds_nothing_serious_on_any_page(page, server):
     audit(page)
 
 
-def test_with_keys_and_by_keyboard_from_signing_in_to_cancelling(page, keyed_server):
+def test_with_keys_a_prefix_and_the_keyboard_from_signing_in_to_cancelling(page, keyed_server):
     def tab_to(name, role="button"):
         target = page.get_by_role(role, name=name, exact=True)
         expect(target).to_be_visible()
@@ -136,7 +137,9 @@ def test_with_keys_and_by_keyboard_from_signing_in_to_cancelling(page, keyed_ser
                 return page.keyboard.press("Enter")
         pytest.fail(f"Tab never reaches {name!r}")
 
-    page.goto(f"{keyed_server.url}/jobs")
+    asked = []
+    page.on("request", lambda request: asked.append(request.url))
+    page.goto(f"{keyed_server.url}/rigid/jobs")
     audit(page)
     page.keyboard.type(keyed_server.key + "\n")
     expect(page.get_by_text("No jobs yet")).to_be_visible()
@@ -153,6 +156,11 @@ def test_with_keys_and_by_keyboard_from_signing_in_to_cancelling(page, keyed_ser
     # Cancelled from elsewhere, to show that the page follows the job.
     ok(keyed_server.http.post(f"/v1/jobs/{page.url.rpartition('/')[2]}/cancel"))
     expect(page.get_by_text("The job was cancelled")).to_be_visible()
+    tab_to("API", "link")
+    expect(page.get_by_text("/v1/models/{ref}/predict")).to_be_visible()
+    assert {urlsplit(url).path.split("/")[1] for url in asked if url.startswith("http")} == {
+        "rigid"
+    }
 
 
 def test_a_refused_upload_keeps_its_file_and_options(page, server):

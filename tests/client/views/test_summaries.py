@@ -86,6 +86,9 @@ def test_bootstrap_intervals_are_labelled_as_shrunken(plain):
     assert "shrunken 95% interval" in summary
     assert "inference=true" in summary
     assert views.coefficient_frame(plain).loc["area", "shrunken_upper"] == 2
+    plain["coefficient_intervals"]["shrunken"] = False
+    assert "shrunken" not in views.summarise_model(plain)
+    assert views.coefficient_frame(plain).loc["area", "upper"] == 2
 
 
 def test_inference_reads_like_a_regression_table(plain):
