@@ -87,7 +87,8 @@ def test_every_v1_route_has_a_call(server, proxy, model, penguins, name, tmp_pat
             for call in called
         )
     ]
-    assert uncalled == ["POST /v1/models/{ref}/invocations"]  # That one is for MLflow's clients.
+    for_mlflows_clients = {"invocations", "ping", "health", "version"}
+    assert {route.rpartition("{ref}/")[2] for route in uncalled} == for_mlflows_clients
 
 
 def test_a_newer_services_fields_and_names_are_tolerated(proxy, model):
