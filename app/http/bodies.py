@@ -33,19 +33,27 @@ async def read_body(request: Request, limit: int, setting: str = "RIGID_MAX_JSON
 
 def refuse_other_codings(request: Request) -> None:
     """For JSON. The `Envelope` has unpacked what it can, and a file's reader goes by content."""
-    for name, value in request.scope["headers"]:
-        if name == b"content-encoding" and value.lower() in _OTHER_CODINGS:
-            raise UnsupportedMedia(
-                "unsupported_encoding",
-                "This Content-Encoding is not supported. Send gzip, deflate or none.",
-                {"Accept-Encoding": "gzip, deflate"},
-            )
+    if raw_header(request, b"content-encoding").lower() in _OTHER_CODINGS:
+        raise UnsupportedMedia(
+            "unsupported_encoding",
+            "This Content-Encoding is not supported. Send gzip, deflate or none.",
+            {"Accept-Encoding": "gzip, deflate"},
+        )
 
 
 def declared_size(request: Request) -> int:
     """0 for a body that is sent in chunks or compressed."""
-    declared = request.headers.get("content-length", "")
-    return int(declared) if declared.isdecimal() else 0
+    declared = raw_header(request, b"content-length")
+    return int(declared) if declared.isdigit() else 0
+
+
+def raw_header(request: Request, wanted: bytes) -> bytes:
+    """Empty if absent. It is on the path of a single row, where `request.headers` is slow."""
+    headers: list[tuple[bytes, bytes]] = request.scope["headers"]
+    for name, value in headers:
+        if name == wanted:
+            return value
+    return b""
 
 
 async def spool(chunks: AsyncIterable[bytes], write: Callable[[bytes], object]) -> None:

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from app.errors import InvalidInput
 from app.errors.validation import invalid_request
+from app.http.bodies import raw_header
 
 Body = TypeVar("Body", bound=BaseModel)
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
@@ -38,7 +39,7 @@ def is_json(request: Request) -> bool:
 
 
 def media_type(request: Request) -> str:
-    return request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    return raw_header(request, b"content-type").partition(b";")[0].strip().lower().decode("latin-1")
 
 
 def json_content(schema: type[BaseModel]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """JSON that users send, sized up before it is parsed, and long JSON replies, written in pieces."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -55,15 +55,23 @@ class Census:
         self.weight += commas + _CONTAINER_WEIGHT * (objects + arrays)
 
 
-def json_pieces(reply: Mapping[str, Any]) -> Iterator[bytes]:
-    """An object as JSON. A value that is an iterator becomes an array, and is never held whole."""
+def json_pieces(reply: dict[str, Any], long: str) -> Iterable[bytes]:
+    """An object as JSON. Its member `long` is any iterable, and is never held whole."""
+    rest = iter(reply[long])
+    first = list(islice(rest, _ITEMS_AT_A_TIME))
+    if len(first) < _ITEMS_AT_A_TIME:
+        return (_dumps(reply | {long: first}),)
+    return _pieces(reply | {long: first}, long, rest)
+
+
+def _pieces(reply: dict[str, Any], long: str, rest: Iterator[Any]) -> Iterator[bytes]:
     opening = b"{"
     for key, value in reply.items():
         yield b'%s"%s":' % (opening, key.encode())
         opening = b","
-        if isinstance(value, Iterator):
-            yield b"[" + _dumps(list(islice(value, _ITEMS_AT_A_TIME)))[1:-1]
-            while items := list(islice(value, _ITEMS_AT_A_TIME)):
+        if key == long:
+            yield _dumps(value)[:-1]
+            while items := list(islice(rest, _ITEMS_AT_A_TIME)):
                 yield b"," + _dumps(items)[1:-1]
             yield b"]"
         else:

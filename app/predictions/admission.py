@@ -106,7 +106,7 @@ def refuse_if_no_room(request: Request) -> None:
         lanes_of(context_of(request)).admit("bulk")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _RowsWork(Generic[Body]):
     schema: type[Body]
     reply: Callable[[ServingModel, Body], Iterable[bytes]]

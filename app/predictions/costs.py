@@ -1,6 +1,5 @@
 """What a request may cost, and how much of that each lane takes."""
 
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from app.errors import TooLarge
@@ -54,8 +53,7 @@ SMALL = Tier("small", body_bytes=2**18, cells=50_000, operations=5e9, reading_se
 MEDIUM = Tier("medium", body_bytes=2**22, cells=500_000, operations=1e11, reading_seconds=30)
 
 
-@dataclass(frozen=True)
-class RowLimits:
+class RowLimits(NamedTuple):
     """How many rows one reply in JSON may have.
 
     An empty row takes three bytes to send, but its answer has a value for every column.

@@ -1,6 +1,6 @@
 """What a loaded model does for JSON rows. Nothing here calls Polars or the database."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,7 @@ def predict_rows(model: ServingModel, request: PredictRequest) -> PredictRespons
     return PredictResponse.model_validate_json(b"".join(predict_json(model, request)))
 
 
-def predict_json(model: ServingModel, request: PredictRequest) -> Iterator[bytes]:
+def predict_json(model: ServingModel, request: PredictRequest) -> Iterable[bytes]:
     """A `PredictResponse` from plain data: building its objects costs more than predicting."""
     encoded, found, scorer = score_rows(
         model, request.rows, request.level, request.unseen, request.explain
@@ -50,11 +50,12 @@ def predict_json(model: ServingModel, request: PredictRequest) -> Iterator[bytes
             "level": scorer.level,
             "predictions": _predictions(model.encoder, encoded, found),
             "warnings": scorer.warnings(),
-        }
+        },
+        long="predictions",
     )
 
 
-def impute_json(model: ServingModel, request: ImputeRequest) -> Iterator[bytes]:
+def impute_json(model: ServingModel, request: ImputeRequest) -> Iterable[bytes]:
     """An `ImputeResponse`. Only gaps change: a level unseen in training is unused, but kept."""
     encoder = model.encoder
     encoded, found, scorer = score_rows(model, request.rows, None, request.unseen)
@@ -65,7 +66,7 @@ def impute_json(model: ServingModel, request: ImputeRequest) -> Iterator[bytes]:
     if unfilled := [encoder.features[j] for j in sorted(encoder.empty) if is_gap[:, j].any()]:
         warnings.append(unfilled_notice(unfilled))
     rows = _completed(encoder, request.rows, is_gap, encoder.collapse(found.filled))
-    return json_pieces({"model_id": model.id, "rows": rows, "warnings": warnings})
+    return json_pieces({"model_id": model.id, "rows": rows, "warnings": warnings}, long="rows")
 
 
 def _predictions(encoder: Encoder, encoded: Encoded, found: Prediction) -> Iterator[dict[str, Any]]:

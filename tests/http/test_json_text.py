@@ -33,7 +33,7 @@ def test_a_census_ignores_strings_wherever_the_pieces_are_cut(value, size):
 
 def test_pieces_join_into_the_whole():
     for n in (0, 1, 256, 700):
-        pieces = json_pieces({"first": 2**70, "items": iter(range(n)), "last": [None]})
+        pieces = json_pieces({"first": 2**70, "items": iter(range(n)), "last": [None]}, "items")
         assert json.loads(b"".join(pieces)) == {
             "first": 2**70,
             "items": [*range(n)],

@@ -1,6 +1,6 @@
 """The bodies of MLflow's scoring server, so that its clients need only a new address."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -189,7 +189,7 @@ async def mlflow_version(request: Request, ref: ModelRef) -> Response:
     return PlainTextResponse(request.app.version)
 
 
-def _answer_json(model: ServingModel, body: Invocation) -> Iterator[bytes]:
+def _answer_json(model: ServingModel, body: Invocation) -> Iterable[bytes]:
     params = body.params or InvocationParams()
     rows = _rows(body, model.encoder.features)
     _, found, scorer = score_rows(model, rows, params.level, params.unseen)
@@ -214,9 +214,10 @@ def _answer_table(limits: RowLimits, reply: Path, model: ServingModel, table: Ta
     reply.write_bytes(b"".join(_reply(values, ranked(table.warnings + scorer.warnings()))))
 
 
-def _reply(predictions: Iterable[object], warnings: list[Notice]) -> Iterator[bytes]:
+def _reply(predictions: Iterable[object], warnings: list[Notice]) -> Iterable[bytes]:
     """An `InvocationResponse`."""
-    return json_pieces({"predictions": predictions} | ({"warnings": warnings} if warnings else {}))
+    reply = {"predictions": predictions, **({"warnings": warnings} if warnings else {})}
+    return json_pieces(reply, long="predictions")
 
 
 def _rows(body: Invocation, features: list[str]) -> list[Row]:
