@@ -10,6 +10,14 @@ from typing import Self
 
 _HOST = "127.0.0.1"
 _ON_LOOPBACK = ("--host", _HOST, "--no-dashboard", "--dashboard-address", f"{_HOST}:0")
+_ENVIRONMENT = {
+    # As Dask's nanny sets them: one core a worker, and freed memory goes back to the system.
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MALLOC_TRIM_THRESHOLD_": "65536",
+    # Only the dashboard shows what the profiler finds.
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+}
 _START_SECONDS = 120
 # Neither kind of process outlives a caller that was killed for longer than this.
 _ORPHAN_SECONDS = "600"
@@ -64,11 +72,5 @@ class LoopbackCluster:
 
     def _start(self, role: str, *options: str) -> subprocess.Popen[bytes]:
         command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *_ON_LOOPBACK, *options]
-        # As Dask's nanny sets them: one core a worker, and freed memory goes back to the system.
-        limits = {
-            "OMP_NUM_THREADS": "1",
-            "OPENBLAS_NUM_THREADS": "1",
-            "MALLOC_TRIM_THRESHOLD_": "65536",
-        }
         with (self._folder / f"{role}.log").open("ab") as log:
-            return subprocess.Popen(command, stdout=log, stderr=log, env=os.environ | limits)
+            return subprocess.Popen(command, stdout=log, stderr=log, env=os.environ | _ENVIRONMENT)

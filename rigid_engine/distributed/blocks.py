@@ -49,12 +49,6 @@ class RemoteBlocks:
     width: int
     has_gaps: bool
 
-    @classmethod
-    def of(cls, cluster: Cluster, partitions: list[Future[Any]]) -> "RemoteBlocks":
-        n_rows, weight, widths, n_with_gaps = cluster.total(cluster.map(_measure, partitions))
-        width = int(widths) // len(partitions)
-        return cls(cluster, partitions, int(n_rows), weight, width, bool(n_with_gaps))
-
     def sum(self, work: Callable[[Block], Total]) -> Total:
         total: Total = self.cluster.total(self.cluster.map(partial(_sum, work), self.partitions))
         return total
@@ -62,7 +56,7 @@ class RemoteBlocks:
     def design(self, moments: Gaussian, store_factors: bool) -> tuple[list[Future[Any]], RowSums]:
         """Each partition filled, as a `Held[Design]`, and the sums over all of them."""
         designs = self.cluster.map(partial(_design, moments, store_factors), self.partitions)
-        return designs, self.cluster.total(self.cluster.map(_sums, designs))
+        return designs, self.cluster.total(self.cluster.pick(_sums, designs))
 
 
 class RemoteStates:
@@ -83,7 +77,7 @@ class RemoteStates:
         cluster, work = self._cluster, partial(_sweep, step, self._scales, self._by_row)
         self._swept = cluster.map(work, self._designs, *([self._swept] if self._swept else []))
         self._scales = np.ones(2)
-        return np.array([cluster.total(cluster.map(_pulls, self._swept))])
+        return np.array([cluster.total(cluster.pick(_pulls, self._swept))])
 
 
 def _block_bytes(block: Block) -> int:
@@ -94,11 +88,6 @@ def _block_bytes(block: Block) -> int:
 def _copy(block: Block) -> Block:
     """For work that fills the gaps in place."""
     return replace(block, values=block.values.copy())
-
-
-def _measure(held: Held[Blocks]) -> FloatArray:
-    blocks = held.value
-    return np.array([blocks.n_rows, blocks.weight, blocks.width, blocks.has_gaps])
 
 
 def _sum(work: Callable[[Block], Total], held: Held[Blocks]) -> Total:

@@ -81,6 +81,13 @@ class Cluster:
             futures = self._kept(self._client.compute(lazy))
         return [futures[start : start + len(inputs)] for start in range(0, len(lazy), len(inputs))]
 
+    def pick(self, part: Callable[[Any], Any], futures: list[Future[Any]]) -> list[Future[Any]]:
+        """Take a small part of each result as soon as it is made, and before it can be spilled."""
+        task = _Task(part)
+        with self._guarded():
+            picked = self._client.map(task, futures, key=task.name, pure=False, priority=1)
+        return self._kept(picked)
+
     def submit(self, work: Callable[..., Any], *inputs: Future[Any]) -> Future[Any]:
         with self._guarded():
             return self._kept([self._client.submit(_Task(work), *inputs, pure=False)])[0]

@@ -61,7 +61,10 @@ class RemoteRows:
 
     def solvers(self, moments: Moments) -> Solvers:
         cluster, data, settings = self._cluster, self._data, self._settings
-        fits = data.shape.design_bytes(settings) < _MEMORY_FOR_DESIGNS * cluster.memory
+        # A pattern is factored anew in each partition that has it.
+        n_factors = min(data.shape.n_rows, data.shape.n_patterns * len(self._blocks.partitions))
+        needed = replace(data.shape, n_patterns=n_factors).design_bytes(settings)
+        fits = needed < _MEMORY_FOR_DESIGNS * cluster.memory
         designs, sums = self._blocks.design(moments, settings.stores_factors and fits)
         self._blocks.partitions.clear()  # Dask frees them, and remembers how they were made.
         sampled = Design.build(data.table.blocks(data.rows), moments, settings.stores_factors)

@@ -94,7 +94,10 @@ def survey(cluster: Cluster, partitions: Partitions, reader: Reader, seed: int) 
         [pieces[k] for k in filled],
         [own_ranks[k] - starts[k] for k in filled],
     )
-    blocks = RemoteBlocks.of(cluster, held)
+    weight = float(census.target.weight[0]) / (unit or 1.0)
+    blocks = RemoteBlocks(
+        cluster, held, shape.n_rows, weight, shape.n_terms + 1, has_gaps=shape.missing_share > 0
+    )
     shape = replace(shape, n_patterns=min(shape.n_rows, len(blocks.sum(PatternSketch.of))))
     joined = cluster.submit(_concatenate, *parts)
     sample = cluster.submit(
