@@ -27,7 +27,9 @@ def known_columns(
         trained = order.known.get(key)
         if trained is None:
             values = _other(grid, index, declared, hints)
-            if order.target and name_key(order.target.name) == key:
+            # A frame travels as Parquet, and its caller wants its other columns back untouched.
+            is_frame = grid.reading.format == "parquet"
+            if order.target and name_key(order.target.name) == key and not is_frame:
                 values = _without_markers(values, order.target)
             yield Column(values, ColumnFormat(name=name, type="text"))
             continue

@@ -4,7 +4,9 @@ from datetime import date, datetime
 
 import polars as pl
 
-from app.tables.reader import read_table
+from app.tables.limits import Limits
+from app.tables.reader import parse_table, read_table
+from app.tables.schemas import ReadOptions
 from tests.support.tables import parquet, read, refused, values, warned, xlsx
 
 TRAINING = "size;day;land\n1.234,5;31/01/2024;FR\n-200;01/02/2024;NA\n2,5;02/02/2024;DE\n"
@@ -58,3 +60,14 @@ def test_a_bad_cell_is_refused_by_row_and_column():
     for content, row in (("size,id\n1,a\nabc,b\n", 2), ("size\nabc\n1\n", 1)):
         detail = refused(content, "invalid_value", known=KNOWN, using=read_table)
         assert f"Row {row}, column 'size': 'abc'" in detail
+
+
+def test_the_targets_missing_codes_are_blanked_except_in_a_frame(tmp_path):
+    frame, (target, *known) = pl.DataFrame({"size": [-200, 3], "land": "FR"}), KNOWN
+    for content, expected in (
+        (frame.write_csv().encode(), [None, "3"]),
+        (parquet(frame), [-200, 3]),
+    ):
+        (tmp_path / "file").write_bytes(content)
+        table = parse_table(tmp_path / "file", ReadOptions(), Limits(), known, target=target)
+        assert values(table) == expected
