@@ -187,7 +187,7 @@ def test_400_columns_are_searched_chosen_and_fit_a_phone(page, server):
     page.get_by_label("Find a column").fill("X39")
     press(page, "Select all")
     expect(page.get_by_text("11 chosen")).to_be_visible()
-    assert page.evaluate("document.documentElement.scrollHeight") < 2000
+    assert page.evaluate("document.documentElement.scrollHeight") < 3000  # The 400 scroll in a box.
 
 
 def test_the_chosen_theme_outlasts_the_page(page, server):

@@ -37,7 +37,7 @@ def test_the_pages_show_the_apis_figures(api):
         assert np.corrcoef(drawn, values)[0, 1] == pytest.approx(1, abs=1e-5)
 
     columns = overview.follow("Columns")
-    assert columns.texts(".bars th") == [row["column"] for row in model["importance"]]
+    assert columns.texts(".bars tbody th") == [row["column"] for row in model["importance"]]
     line = columns.soup.select(".plot polyline.series-0")[0]["points"]
     heights = [-float(point.partition(",")[2]) for point in line.split()]
     assert np.corrcoef(heights, report["curves"][0]["effect"])[0, 1] == pytest.approx(1, abs=1e-4)
