@@ -1,7 +1,7 @@
-"""Rerun the paper's experiments against tuned peers, and judge each accuracy target.
+"""Run real tables and the paper's experiments against tuned peers, and judge each accuracy target.
 
 Results are kept in the output folder, so an interrupted run resumes. After changing the engine,
-pass `--rerun rigid paper mixture`.
+pass `--rerun rigid paper mixture auto`.
 """
 
 import pandas as pd

@@ -22,7 +22,7 @@ UCI_SETTINGS: dict[str, tuple[Mechanism, float]] = {
 SMALL_ROWS, SMALL_TERMS = 2_000, 100
 QUICK_CELLS = 6_000
 NATURAL_DRAWS = 3
-NATURAL_METHODS = ("rigid", "mixture", *CATEGORY_PEERS)
+NATURAL_METHODS = ("rigid", "auto", *CATEGORY_PEERS)
 TABLE_METHODS = tuple(name for name in LABELS if name not in CATEGORY_PEERS)
 WIDE_METHODS = ("rigid", "paper", "mean", "indicators", "knn", "conditional", "cam", "joint", "rt")
 
@@ -80,7 +80,8 @@ def gaps(data: Path) -> Iterator[Series]:
 def stocks(data: Path) -> Iterator[Series]:
     for n, rate in product((500, 1000, 2000), (0.3, 0.5, 0.7)):
         build = partial(problems.stocks, data / "sp500_corr.npy", n, rate, 0.0)
-        methods = WIDE_METHODS + (("iterative", "boosting") if rate == 0.5 else ())
+        slow = ("iterative", "boosting", "mixture", "auto") if rate == 0.5 else ()
+        methods = WIDE_METHODS + slow
         quick = (n, rate) == (500, 0.3)
         yield Series("stocks", f"n = {n}", f"{rate:.0%}", build, 1, methods, quick)
 

@@ -18,6 +18,7 @@ OURS = {
     "rigid": FitSettings(),
     "paper": FitSettings(alpha=0, covariance="pairwise"),
     "mixture": FitSettings(components="auto"),
+    "auto": FitSettings(model="auto"),
 }
 R_PACKAGES = {"mice": "mice", "amelia": "Amelia"}
 PEERS: dict[str, Peer] = {
@@ -45,6 +46,7 @@ LABELS = {
     "rigid": "RIGID, defaults",
     "paper": "RIGID, the paper's settings",
     "mixture": 'RIGID, components="auto"',
+    "auto": 'RIGID, model="auto"',
     "mean": "mean fill + ridge",
     "indicators": "mean fill, indicators + ridge",
     "knn": "KNN + ridge",
@@ -92,6 +94,7 @@ def score_engine(settings: FitSettings, problem: Problem) -> dict[str, float]:
     fitted = fit(problem.X, problem.y, settings, layout=problem.layout)
     report, predictor = fitted.report, Predictor(fitted.model)
     figures = {"gamma": report.gamma, "alpha": report.alpha, "components": report.components}
+    figures["has trees"] = float(report.kind == "boosted")
     if report.validation is not None:
         figures["cv_rmse"] = report.validation.rmse
     for test, (X, y) in problem.tests.items():

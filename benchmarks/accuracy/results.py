@@ -45,6 +45,7 @@ def forget(folder: Path, cases: Iterable[Case], methods: Collection[str]) -> Non
 
 
 def run(folder: Path, cases: Iterable[Case], methods: Collection[str]) -> None:
+    """A result's "seconds" are of CPU, on one thread, for the fit and its predictions."""
     kept = load(folder)
     pending = {
         case: [m for m in case[0].methods_for(case[1]) if m in methods and key(case, m) not in kept]

@@ -71,6 +71,9 @@ def details(results: pd.DataFrame) -> str:
 
 
 def _tables(results: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    natural = select(results, experiment="natural")
+    for figure in ("partial rmse", "failing rmse", "seconds"):
+        yield f"Natural tables, {figure}", against_defaults(natural, figure, ["dataset"]).T
     uci = select(results, experiment="uci")
     for figure in ("partial rmse", "partial mae", "complete rmse", "complete mae"):
         yield f"UCI, {figure}, geometric mean", against_defaults(uci, figure, ["setting"])

@@ -6,6 +6,7 @@ import pandas as pd
 
 from benchmarks.accuracy.methods import LABELS, LINEAR_PEERS, TREES
 from benchmarks.accuracy.summary import (
+    SERIES,
     coverages,
     geometric_mean,
     paired,
@@ -17,12 +18,43 @@ from benchmarks.harness import Measure
 LEVEL_WITH = 1.005  # A ratio that rounds to 1.00.
 COVERAGE_BAND = {"at_least": 87.0, "at_most": 94.0}
 IMPUTATION_BOUNDS = dict.fromkeys(("mean", "indicators", "knn", "iterative", "mice"), 0.97)
+NATURAL_BOUNDS = (
+    ("natural tables", "partial rmse", "catboost", 0.955),
+    ("natural tables", "partial rmse", "native", 0.99),
+    ("inputs failing", "failing rmse", "blanked", 0.95),
+)
 STOCK_BOUNDS = {"knn": 0.65, "cam": 1.0, "conditional": 1.0, "joint": 1.0}
 
 
 def measures(results: pd.DataFrame) -> list[Measure]:
-    groups = (_single_model, _mixture, _validation, _coverage)
+    groups = (_natural, _auto_under_random_gaps, _single_model, _mixture, _validation, _coverage)
     return [measure for group in groups for measure in group(results)]
+
+
+def _natural(results: pd.DataFrame) -> Iterator[Measure]:
+    natural = select(results, experiment="natural")
+    for rows, figure, peer, bound in NATURAL_BOUNDS:
+        means = paired(natural, figure, "auto", peer)
+        yield from _on_average(f"Auto, {rows}: RMSE to {LABELS[peer]}", means, bound)
+    means = paired(natural, "partial rmse", "auto", "catboost")
+    yield from _at_worst("Auto, natural tables: worst table to CatBoost", means, 1.03)
+    if len(times := paired(natural, "seconds", "auto", "catboost")):
+        ours, peer = times["ours"].sum(), times["other"].sum()
+        yield Measure("Auto, natural tables: CPU time to CatBoost's", ours, peer, "s", at_most=1.0)
+
+
+def _auto_under_random_gaps(results: pd.DataFrame) -> Iterator[Measure]:
+    """On each set, the rival is whichever of the default model and the mixture did better."""
+    for name, rows, figure in (
+        ("UCI, MCAR 30%", select(results, experiment="uci", setting="MCAR 30%"), "partial rmse"),
+        ("UCI, MCAR 50%", select(results, experiment="uci", setting="MCAR 50%"), "partial rmse"),
+        ("S&P, partial rows", select(results, experiment="stocks"), "partial rmse"),
+        ("S&P, complete rows", select(results, experiment="stocks"), "complete rmse"),
+    ):
+        both = pd.concat(paired(rows, figure, "auto", rival) for rival in ("rigid", "mixture"))
+        hardest = both.sort_values("ratio").groupby(level=SERIES).last()
+        title = f"Auto, {name}: RMSE to the better of the default and the mixture"
+        yield from _on_average(title, hardest, LEVEL_WITH)
 
 
 def _single_model(results: pd.DataFrame) -> Iterator[Measure]:

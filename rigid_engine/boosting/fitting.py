@@ -27,7 +27,7 @@ _BLANKED_WEIGHT = 0.3
 _BLANKED_WORK = 5e8
 _MOST_BLANKED_ROWS = 20_000
 # More rows support more rounds, in about this power of their number.
-_ROUNDS_GROWTH = 0.5
+_ROUNDS_GROWTH = 0.4
 # A Tweedie booster may pass the largest target by this factor.
 _HEADROOM = 2.0
 _BLOCK_ROWS = 4096
@@ -59,17 +59,21 @@ def validate_boosters(
     ]
     n_rows = float(np.mean([len(trained.rows) for trained in folds]))
 
-    def validate(recipe: Recipe, progress: Report) -> Grown:
+    def validate(recipe: Recipe, rival: float, progress: Report) -> tuple[Grown, float]:
         growths = parallel_map(lambda k: lessons[k].begin(recipe, held_out[k]), range(len(folds)))
-        n_rounds = stop_early(growths, progress)
+        n_rounds, error = stop_early(growths, progress, rival)
         pairs = zip(lessons, growths, strict=True)
-        return Grown(recipe, n_rounds, n_rows, [a.booster(recipe, b, n_rounds) for a, b in pairs])
+        boosters = [lesson.booster(recipe, growth, n_rounds) for lesson, growth in pairs]
+        return Grown(recipe, n_rounds, n_rows, boosters), min(error, rival)
 
     recipes = recipes_for(never_negative=bool(material.y[material.weights > 0].min() >= 0))
-    return [
-        validate(recipe, part(progress, k / len(recipes), (k + 1) / len(recipes)))
-        for k, recipe in enumerate(recipes)
-    ]
+    grown, least = [], np.inf
+    for k, recipe in enumerate(recipes):
+        found, least = validate(
+            recipe, least, part(progress, k / len(recipes), (k + 1) / len(recipes))
+        )
+        grown.append(found)
+    return grown
 
 
 def fit_boosters(
@@ -101,10 +105,10 @@ def plain_boosting(material: Material, splits: Splits, seed: int, progress: Repo
         parts = (material.usable(train), material.usable(test))
         sets = [Examples(material.codes[rows], y[rows], material.weights[rows]) for rows in parts]
         parameters = _PLAIN | {"min_data_in_leaf": leaf_rows, "seed": seed % 2**31}
-        return Growth(parameters, sets[0], sets[1], categories)
+        return Growth(parameters, sets[0], sets[1], categories, pace={})
 
     growths = parallel_map(lambda split: begin(*split), splits.folds)
-    n_rounds = stop_early(growths, progress)
+    n_rounds, _ = stop_early(growths, progress)
     predictions = [
         growth.booster.predict(material.codes[split.test], num_iteration=n_rounds, num_threads=1)
         for growth, split in zip(growths, splits, strict=True)
@@ -165,7 +169,8 @@ class _Lesson:
         n_rows = len(self._seen.y) if recipe.blanked else self._n_plain
         parameters = SHARED | recipe.parameters | {"seed": self._seed % 2**31}
         scored = held_out and self._examples(recipe, held_out, len(held_out.y))
-        return Growth(parameters, self._examples(recipe, self._seen, n_rows), scored)
+        unit = self._mean if recipe.aim == "logarithm" else self._scale
+        return Growth(parameters, self._examples(recipe, self._seen, n_rows), scored, unit=unit)
 
     def booster(self, recipe: Recipe, growth: Growth, n_rounds: int | None = None) -> Booster:
         forest = trees_of(growth.booster, n_rounds)

@@ -82,4 +82,4 @@ _TWEEDIE = Recipe(
 
 
 def recipes_for(never_negative: bool) -> list[Recipe]:
-    return [_CORRECTING, _SHALLOW, _DEEP, *[_TWEEDIE] * never_negative]
+    return [_CORRECTING, _DEEP, _SHALLOW, *[_TWEEDIE] * never_negative]
