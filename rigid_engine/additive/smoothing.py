@@ -12,6 +12,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.gaps.conditioning import invert
+from rigid_engine.joint import TARGET, TERMS
 
 _ROUNDS = 8
 # The variance that a group starts with, for a target of variance 1.
@@ -44,8 +45,8 @@ class Sums:
 
     def solve(self, penalties: FloatArray) -> FloatArray:
         scatter = self.scatter()
-        factor = cho_factor(scatter[:-1, :-1] + np.diag(penalties), check_finite=False)
-        return np.asarray(cho_solve(factor, scatter[-1, :-1], check_finite=False))
+        factor = cho_factor(scatter[TERMS, TERMS] + np.diag(penalties), check_finite=False)
+        return np.asarray(cho_solve(factor, scatter[TARGET, TERMS], check_finite=False))
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class Smoothing:
 def smooth(sums: Sums, groups: IntArray, families: IntArray) -> Smoothing:
     """`groups` (q,) gives each term's group, and `families` each group's family."""
     scatter = sums.scatter()
-    gram, aim, total = scatter[:-1, :-1], scatter[-1, :-1], scatter[-1, -1]
+    gram, aim, total = scatter[TERMS, TERMS], scatter[TARGET, TERMS], scatter[TARGET, TARGET]
     variances, noise = np.full(len(families), _FIRST_VARIANCE), 0.5
     for _ in range(_ROUNDS):
         penalties = (noise / variances)[groups]

@@ -5,23 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from rigid_engine.arrays import IntArray
+from rigid_engine.arrays import BoolArray, IntArray
 from rigid_engine.model import Aim
 from rigid_engine.prediction.members import TreeInputs
 
-SHARED = {
+_SHARED = {
     "objective": "regression",
     "metric": "l2",
     "learning_rate": 0.05,
-    "max_bin": 127,
+    "max_bin": 63,
     "min_data_in_bin": 1,
-    "max_depth": 12,
-    "feature_fraction": 0.5,
     "bagging_fraction": 0.8,
     "bagging_freq": 1,
     "lambda_l2": 2.0,
     "feature_pre_filter": False,
 }
+# Drawing inputs anew for each split grows better trees than drawing them for each tree, but saves
+# less time. So a tree is offered at least this many, and each split a share of those.
+_INPUTS_A_TREE = 20
 
 
 @dataclass(frozen=True)
@@ -30,46 +31,55 @@ class Recipe:
 
     Attributes:
         sorts: the fields of `TreeInputs` that it may split on.
-        blanked: whether it also learns from a copy of the rows with more cells blanked.
-        parameters: LightGBM's, beside `SHARED`.
+        corrects: whether it also sees the additive model's curves, and a copy of the rows with
+            more cells blanked.
+        share: of its inputs, that each split may choose from.
+        own: LightGBM's parameters, beside those that all share.
     """
 
     aim: Aim
     sorts: tuple[str, ...]
-    blanked: bool
-    parameters: dict[str, Any]
+    share: float
+    own: dict[str, Any]
+    corrects: bool = False
 
-    def columns(self, places: TreeInputs) -> IntArray:
-        return np.concatenate([getattr(places, sort) for sort in self.sorts])
+    def columns(self, places: TreeInputs, is_curve: BoolArray) -> IntArray:
+        """Its inputs, given which of the (q,) terms are curves."""
+        columns = np.concatenate([getattr(places, sort) for sort in self.sorts])
+        curves = np.append(places.filled[is_curve], places.marked[is_curve])
+        return columns if self.corrects else np.setdiff1d(columns, curves)
+
+    def parameters(self, n_inputs: int) -> dict[str, Any]:
+        a_tree = min(max(_INPUTS_A_TREE / n_inputs, self.share), 1.0)
+        drawing = {"feature_fraction": a_tree, "feature_fraction_bynode": self.share / a_tree}
+        return _SHARED | drawing | self.own
 
 
 # Corrects the additive model, gently: random thresholds make its steps into slopes.
 _CORRECTING = Recipe(
     "residual",
     ("filled", "flags", "whole_row"),
-    blanked=True,
-    parameters={"num_leaves": 31, "min_data_in_leaf": 8, "extra_trees": True},
-)
-# Small trees, for noisy targets. They learn the target afresh, so owe nothing to its mistakes.
-_SHALLOW = Recipe(
-    "target",
-    ("filled", "flags"),
-    blanked=False,
-    parameters={"num_leaves": 8, "min_data_in_leaf": 4, "feature_fraction": 0.3},
+    share=0.5,
+    own={"num_leaves": 31, "min_data_in_leaf": 8, "extra_trees": True},
+    corrects=True,
 )
 # Large trees, for targets with little noise and much detail. A gap stays a gap.
 _DEEP = Recipe(
     "target",
     ("marked",),
-    blanked=False,
-    parameters={"num_leaves": 48, "min_data_in_leaf": 8, "max_bin": 255},
+    share=0.4,
+    own={"num_leaves": 48, "min_data_in_leaf": 8, "max_bin": 255, "bagging_fraction": 1.0},
+)
+# Small trees, for noisy targets. They learn the target afresh, so owe nothing to its mistakes.
+_SHALLOW = Recipe(
+    "target", ("filled", "flags"), share=0.3, own={"num_leaves": 8, "min_data_in_leaf": 4}
 )
 # For counts and amounts, whose effects multiply and whose noise grows with their size.
 _TWEEDIE = Recipe(
     "logarithm",
     ("filled", "flags"),
-    blanked=False,
-    parameters={
+    share=0.5,
+    own={
         "objective": "tweedie",
         "tweedie_variance_power": 1.3,
         "num_leaves": 16,

@@ -8,7 +8,8 @@ import numpy as np
 from rigid_engine.additive.fitting import Trained
 from rigid_engine.additive.material import Material
 from rigid_engine.arrays import BoolArray, FloatArray, IntArray
-from rigid_engine.boosting.fitting import Grown, blanked_copy
+from rigid_engine.boosting.fitting import Grown
+from rigid_engine.boosting.lesson import blanked_copy
 from rigid_engine.mixture.blending import blend
 from rigid_engine.model import FIRST_BOOSTER
 from rigid_engine.prediction.members import boost
