@@ -18,6 +18,8 @@ from rigid_engine.threads import parallel_map
 from rigid_engine.validation.held_out import HeldOut
 
 _FEWEST_FAILING_ROWS = 20
+# The share of the squared error under failing inputs that is worth a more complex model.
+_STURDIER = 0.02
 # A richer model must save this share of the squared error, these many rows' worth of it, since its
 # weights and rounds were chosen on the same rows, and this many standard errors of the saving.
 _LEAST_GAIN, _ROWS_OF_GAIN, _STANDARD_ERRORS = 0.005, 4.0, 0.5
@@ -96,6 +98,12 @@ class Contest:
         spread = np.minimum((squares - best).std(axis=1), best.std())
         margins = np.maximum(least, _STANDARD_ERRORS * spread / np.sqrt(len(rows)))
         return int(np.argmax((squares - best).mean(axis=1) <= margins))
+
+    def is_sturdier(self, weights: FloatArray, other: FloatArray) -> bool:
+        """Whether the first weights clearly do better than the other where inputs fail."""
+        errors = self._errors(self._blanked)[self._blanked.failing]
+        own, others = (np.sum((errors @ each[1]) ** 2) for each in (weights, other))
+        return len(errors) >= _FEWEST_FAILING_ROWS and bool(own < (1 - _STURDIER) * others)
 
     def _errors(self, answers: _Answers) -> FloatArray:
         """(n, members) scaled so that their mean square is the weighted one."""

@@ -135,6 +135,8 @@ class _Search:
         name = list(predictions)[-1]
         if self._settings.model == "auto":
             name = list(predictions)[contest.simplest_as_good(list(predictions.values()))]
+            if name in blends and contest.is_sturdier(blends["blend"], blends[name]):
+                name = "blend"
 
         shares: dict[CandidateName, float] = {name: 1.0}
         if name in blends:
