@@ -15,6 +15,9 @@ _CYCLES = ((_HOUR, 24.0), (_DAY, 7.0), (_DAY, 365.2425))
 # A cycle can be told from a trend only once it has come round again.
 _FEWEST_TURNS = 1.5
 
+# A column with fewer values than this, and than this share of the fullest column's, gets no term:
+# its fills would be little more than a random mix of the other columns.
+_FEWEST_VALUES, _FEWEST_SHARE = 20, 0.05
 # A line runs on for this share of its column's range, and is level beyond.
 _MARGIN = 0.1
 _MOST_KNOTS = 24
@@ -74,13 +77,17 @@ class Inputs:
 def find_inputs(codes: FloatArray, layout: Layout) -> Inputs:
     """Survey (n, c) training codes."""
     candidates: list[tuple[Lookup, FloatArray]] = []
-    categories, gapped = [], {}
+    categories: list[Category] = []
+    gapped: dict[bytes, int] = {}
+    counts = np.count_nonzero(~np.isnan(codes), axis=0)
+    varies = np.fmax.reduce(codes) > np.fmin.reduce(codes)
+    enough = min(_FEWEST_VALUES, _FEWEST_SHARE * counts[varies].max(initial=0))
     for j, column in enumerate(layout.columns):
         missing = np.isnan(codes[:, j])
         seen = codes[~missing, j]
         if 0 < len(seen) < len(codes):
             gapped.setdefault(np.packbits(missing).tobytes(), j)
-        if len(seen) == 0 or seen.min() == seen.max():
+        if not varies[j] or len(seen) < enough:
             continue
         n_levels = len(column.levels) + len(column.pooled[1:])
         if n_levels > 2:

@@ -17,6 +17,8 @@ from rigid_engine.predictor import Predictor
 from rigid_engine.threads import parallel_map
 from rigid_engine.validation.held_out import HeldOut
 
+# The rows' worth of evidence for equal weights, when the errors are Gaussian.
+_PULL_TO_EQUAL = 25.0
 _FEWEST_FAILING_ROWS = 20
 # The share of the squared error under failing inputs that is worth a more complex model.
 _STURDIER = 0.02
@@ -73,10 +75,10 @@ class Contest:
     def weigh(self, members: Sequence[int]) -> FloatArray:
         """An ensemble's (2, all members) weights, for the best blend of some of them."""
         weights = np.zeros((2, self.n_members))
-        weights[:, members] = blend(self._errors(self._plain)[:, members])
+        weights[:, members] = _cautious_blend(self._errors(self._plain)[:, members])
         failing = self._blanked.failing
         if np.count_nonzero(failing) >= _FEWEST_FAILING_ROWS:
-            weights[1, members] = blend(self._errors(self._blanked)[failing][:, members])
+            weights[1, members] = _cautious_blend(self._errors(self._blanked)[failing][:, members])
         return weights
 
     def predictions(self, weights: FloatArray) -> FloatArray:
@@ -110,3 +112,19 @@ class Contest:
         weights = self._material.weights[answers.rows]
         errors = answers.members - self._material.y[answers.rows, None]
         return np.asarray(errors * np.sqrt(weights / (weights.mean() or 1.0))[:, None])
+
+
+def _cautious_blend(errors: FloatArray) -> FloatArray:
+    """`blend`, pulled harder towards equal weights where a few rows would decide them.
+
+    That is so when the members disagree most on the rows with the largest errors.
+    """
+    errors = errors / (np.abs(errors).max() or 1.0)
+    sizes, discords = errors.mean(axis=1) ** 2, errors.var(axis=1)
+    if not (sizes.any() and discords.any()):
+        return blend(errors)
+    concentration = np.mean(sizes / sizes.mean() * discords / discords.mean())
+    further = _PULL_TO_EQUAL * max(np.sqrt(concentration) - 1, 0.0)
+    # Rows in which one member errs alone speak for equal weights.
+    unit = np.mean(errors**2, axis=0).min()
+    return blend(np.vstack([errors, np.sqrt(further * unit) * np.eye(errors.shape[1])]))

@@ -26,6 +26,10 @@ def column_effects(
     codes = CodeReader(model.layout, parts_pools)(X, None if codes is None else codes[rows])
     contributions = Predictor(model, cache_bytes=0).contributions(X, codes)
 
+    # How a fill's contribution varies is owed to the columns that it was filled from.
+    gaps = np.isnan(codes)
+    at_gaps = weights @ (contributions * gaps) / np.maximum(weights @ gaps, np.finfo(float).tiny)
+    contributions = np.where(gaps, at_gaps, contributions)
     effects = np.average(np.abs(contributions), axis=0, weights=weights)
     shares = effects / (effects.sum() or 1.0)
     columns, order = model.layout.columns, np.argsort(-effects, kind="stable")
@@ -39,7 +43,7 @@ def _curve(
     column: Column, codes: FloatArray, effects: FloatArray, weights: FloatArray, parts_pools: bool
 ) -> Curve:
     gaps = np.isnan(codes)
-    at_gaps = float(np.average(effects[gaps], weights=weights[gaps])) if gaps.any() else None
+    at_gaps = float(effects[gaps][0]) if gaps.any() else None
     codes, effects, weights = codes[~gaps], effects[~gaps], weights[~gaps]
     values, bins, counts = np.unique(codes, return_inverse=True, return_counts=True)
     if column.levels:

@@ -15,7 +15,7 @@ from rigid_engine.validation.held_out import HeldOut
 
 FEWEST_TRAINING_ROWS = 10
 # This many held-out rows tell the candidates apart, so a large table needs only some of its folds.
-ENOUGH_HELD_OUT, FEWEST_FOLDS = 2500, 2
+ENOUGH_HELD_OUT, FEWEST_FOLDS = 1800, 2
 # The final curves and trees learn from a sample of at most this many rows, and this many cells.
 _MOST_ROWS, _MOST_CELLS, _FEWEST_SAMPLED = 500_000, 10_000_000, 20_000
 # A mixture has a covariance for each component, so on wider tables it is slow and seldom gains.
