@@ -218,7 +218,12 @@ class Predicting(Connected[Mode]):
             elif notice.code != "no_interval" or with_intervals:
                 self._session.on_warning(notice)
         if explain:
-            columns = exchange.explained_columns(await self._explain(table, others, asked))
+            read = table
+            if any(notice.code == "unreadable_cells" for notice in notices):
+                # JSON rows would refuse those cells, so explain the table as the service read it.
+                reply, _ = await self._convert_frame("predict", table, asked | {"keep": "*"})
+                read = exchange.kept_table(reply)
+            columns = exchange.explained_columns(await self._explain(read, others, asked))
         return await offload(table.beside, columns, kept)
 
     async def _explain(

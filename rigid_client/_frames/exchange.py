@@ -40,6 +40,12 @@ def split_predictions(reply: Columns, with_intervals: bool) -> tuple[list[str], 
     return names[:first], columns
 
 
+def kept_table(reply: Columns) -> PolarsTable:
+    """The columns that a reply carries before its predictions."""
+    names, _ = split_predictions(reply, with_intervals=True)
+    return PolarsTable(pl.DataFrame({name: reply[name] for name in names}))
+
+
 def explained_columns(predictions: Sequence[Prediction]) -> Columns:
     def numbers(values: Iterable[float | None]) -> pl.Series:
         return pl.Series(list(values), dtype=pl.Float64)

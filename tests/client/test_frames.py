@@ -127,6 +127,15 @@ def test_an_explained_frame_adds_up(model, penguins, monkeypatch):
     assert result["measure_next"].notna().tolist() == frame.isna().any(axis=1).tolist()
 
 
+def test_a_stray_cell_is_a_gap_in_an_explained_frame_too(model, penguins, notices):
+    frame = pd.read_csv(penguins).astype({"year": object}).iloc[:100].assign(tag="x")
+    frame.loc[5, "year"] = "soon"
+    result = model.predict(frame, explain=True)
+    assert [notice.code for notice in notices] == ["unreadable_cells"]
+    assert result.loc[5, "measure_next"] == "year"
+    assert_frame_equal(result[PREDICTED], model.predict(frame))
+
+
 def test_a_frames_warnings_are_passed_on(model, notices):
     result = model.predict(pd.DataFrame({"species": ["Emperor"]}), level=None)
     assert {notice.code for notice in notices} == {"absent_columns", "unseen_level"}
