@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from rigid_engine import RigidRegressor
+from rigid_engine import RigidImputer, RigidRegressor
 
 ATTRIBUTES = ["coef_", "intercept_", "mean_", "covariance_", "gamma_", "alpha_", "n_iter_"]
 ATTRIBUTES += ["converged_", "duality_gap_", "n_features_in_"]
@@ -29,13 +29,22 @@ def training_rows():
     return X, y
 
 
+def kinds(X):
+    return np.where(np.isnan(X[:, 3]), None, np.where(X[:, 2] > 0, "oak", "elm"))
+
+
 def fitted_estimators():
     X, y = training_rows()
+    labelled = pd.DataFrame(X[:, :3], columns=COLUMNS[:3]).assign(kind=kinds(X))
     return {
         "array": RigidRegressor(bootstrap=20).fit(X, y),
         "frame": RigidRegressor(gamma=0.3).fit(pd.DataFrame(X, columns=COLUMNS), y),
         "mixture": RigidRegressor(components=2).fit(X, y),
         "pipeline": make_pipeline(StandardScaler(), RigidRegressor(cv=3)).fit(X, y),
+        "additive": RigidRegressor(model="additive").fit(labelled, y),
+        "boosted": RigidRegressor(model="boosted", cv=2).fit(labelled, y),
+        "imputer": RigidImputer(method="copula").fit(labelled),
+        "boosted imputer": RigidImputer(method="boosted").fit(labelled),
     }
 
 
@@ -43,12 +52,17 @@ def as_it_takes(estimator, rows):
     """The rows as an array, or as a frame for an estimator that was fitted on one."""
     table = np.array(rows, dtype=float)
     names = getattr(estimator, "feature_names_in_", None)
-    return table if names is None else pd.DataFrame(table, columns=names)
+    if names is None:
+        return table
+    frame = pd.DataFrame(table, columns=names)
+    return frame.assign(kind=kinds(table)) if "kind" in frame else frame
 
 
 def answers(estimator, rows):
     """All that a fitted estimator says, as plain data."""
     X = as_it_takes(estimator, rows)
+    if isinstance(estimator, RigidImputer):
+        return {"transform": pd.DataFrame(estimator.transform(X)).to_numpy().tolist()}
     said = {"predict": estimator.predict(X)}
     if isinstance(estimator, Pipeline):
         X, estimator = estimator[:-1].transform(X), estimator[-1]

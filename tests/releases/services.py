@@ -24,6 +24,17 @@ ROWS = [
 ]
 
 
+# The versions of the model `trees`, as their jobs ask for them.
+TRAININGS = [
+    {"params": {"bootstrap": 20}},
+    {"params": {"components": 2}},
+    {"params": {"model": "additive"}},
+    {"params": {"model": "boosted", "cv": 2}},
+    {"params": {"model": "auto"}, "order_by": "day"},
+    {"params": {"bounds": True, "inference": True}, "weight": "id", "exclude": ["day"]},
+]
+
+
 def table():
     """Decimal commas, a sentinel, day-first dates, a rare level and gaps."""
     rng = np.random.default_rng(0)
@@ -40,23 +51,37 @@ def table():
 
 
 def fill(deployment, http):
-    """Store one of everything. Returns the routes to remember, and a job that is still queued."""
+    """Store one of everything. Returns the routes and results to remember, and the queued jobs."""
     worker = deployment.worker()
     dataset = upload(http, table(), missing_values="size:-999", name="trees")
-    settings = [{"bootstrap": 20}, {"components": 2}]
-    jobs = [finished(http, submit(http, dataset, name="trees", params=p))["id"] for p in settings]
+    jobs = [finished(http, submit(http, dataset, name="trees", **t))["id"] for t in TRAININGS]
     ok(http.put("/v1/models/trees/aliases/live", json={"version": 1}))
-    scoring = ok(http.post("/v1/models/trees@live/score", json={"dataset_id": dataset}), 202)
-    jobs.append(finished(http, scoring["id"])["id"])
+
+    def complete(**request):
+        return ok(http.post(f"/v1/datasets/{dataset}/complete", json=request), 202)["id"]
+
+    scoring = {"dataset_id": dataset, "keep": ["kind"]}
+    scored = ok(http.post("/v1/models/trees@live/score", json=scoring), 202)["id"]
+    completed = complete(flags=True)
+    jobs += [scored, completed]
+    assert {finished(http, job)["status"] for job in jobs} == {"succeeded"}
     worker.stop()
+
     routes = [f"/v1/datasets/{dataset}", f"/v1/datasets/{dataset}/profile"]
     routes += [f"/v1/jobs/{job}" for job in jobs]
-    routes += [
-        f"/v1/models/{ref}{part}"
-        for ref in ("trees@live", "trees:2")
-        for part in ("", "/patterns", "/report")
-    ]
-    return routes, jobs[-1], submit(http, dataset, name="trees")
+    refs = ["trees@live", *(f"trees:{number + 1}" for number in range(1, len(TRAININGS)))]
+    routes += [f"/v1/models/{ref}{part}" for ref in refs for part in ("", "/patterns", "/report")]
+
+    def result(job):
+        return {"job": job, "result": http.get(f"/v1/jobs/{job}/result").text}
+
+    return {
+        "replies": {route: ok(http.get(route)) for route in routes},
+        "scored": result(scored),
+        "completed": result(completed),
+        "queued": submit(http, dataset, name="trees"),
+        "queued_completion": complete(draws=2),
+    }
 
 
 def record_sqlite(destination):
@@ -80,17 +105,10 @@ def record_service(archive, database_url):
     ):
         server = deployment.serve(worker=False)
         http = server.http
-        routes, scored, queued = fill(deployment, http)
         request = {"rows": ROWS, "explain": True}
-        expected = {
-            "replies": {route: ok(http.get(route)) for route in routes},
-            "request": request,
-            "predictions": {},
-            "scored": {"job": scored, "result": http.get(f"/v1/jobs/{scored}/result").text},
-            "queued": queued,
-        }
+        expected = fill(deployment, http) | {"request": request, "predictions": {}}
         exports = {}
-        for number in (1, 2):
+        for number in range(1, len(TRAININGS) + 1):
             model = f"/v1/models/trees:{number}"
             reply = ok(http.post(f"{model}/predict", json=request))
             expected["predictions"][number] = reply["predictions"]

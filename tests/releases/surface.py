@@ -16,6 +16,7 @@ from app.settings import Settings
 # A module's public names are those of its `__all__`, or else those that it defines.
 MODULES = [
     "rigid_client",
+    "rigid_client.views",
     "rigid_engine",
     "rigid_engine.fitting",
     "rigid_engine.risk",

@@ -31,8 +31,10 @@ def assert_answers_as_it_did(http, expected):
     for number, predictions in expected["predictions"].items():
         reply = http.post(f"/v1/models/trees:{number}/predict", json=expected["request"])
         assert_holds(ok(reply)["predictions"], predictions)
-    scored = expected["scored"]
-    assert http.get(f"/v1/jobs/{scored['job']}/result").text == scored["result"]
+    for kept in filter(None, map(expected.get, ("scored", "completed"))):
+        assert http.get(f"/v1/jobs/{kept['job']}/result").text == kept["result"]
+    if "queued_completion" in expected:
+        assert finished(http, expected["queued_completion"])["status"] == "succeeded"
     job = finished(http, expected["queued"])
     assert job["status"] == "succeeded", job
     stored = len(expected["predictions"])
