@@ -26,7 +26,7 @@ _MOST_COLUMNS = 15
 
 
 def share_held_out_rows(models: Sequence[Model]) -> bool:
-    """Whether their validation errors are known to come from the same rows, in the same folds."""
+    """Whether their validation errors are known to come from the same rows."""
     fingerprints = {model.metrics.fingerprint for model in models}
     return len(fingerprints) == 1 and None not in fingerprints
 

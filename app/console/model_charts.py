@@ -111,7 +111,8 @@ def coefficient_path(report: FitReport, names: Sequence[str]) -> Plot | None:
         Axis.steps(_GAMMA, gammas),
         Axis.linear("Standardised coefficient", [0, *(y for _, ys in strongest for y in ys)]),
         lines,
-        rule=_chosen(gammas, report.gamma),
+        # A model with curves reports their gamma, which is not that of these coefficients.
+        rule=_chosen(gammas, report.gamma) if report.kind in ("linear", "mixture") else None,
     )
 
 

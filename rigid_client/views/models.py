@@ -179,8 +179,9 @@ def _distinct(texts: Iterable[str | None]) -> list[str]:
 def _fit(model: Data) -> Iterator[Block]:
     if (solver := model.get("solver")) is not None:
         ended = "Converged" if solver["status"] == "converged" else "Stopped short"
+        part = "Its curves, not its trees: " * (kind_of(model) == "boosted")
         yield Paragraph(
-            f"gamma {model['gamma']:.3g}, alpha {model['alpha']:.3g}, covariance "
+            f"{part}gamma {model['gamma']:.3g}, alpha {model['alpha']:.3g}, covariance "
             f"{model['covariance']}. {ended} after {counted(solver['iterations'], 'iteration')}, "
             f"with a duality gap of {solver['duality_gap']:.1e}."
         )
