@@ -1,7 +1,7 @@
 """Cross-validation of the linear model: the settings it chooses, and its held-out predictions."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from rigid_engine.splits import Splits
 from rigid_engine.validation.early_stops import EarlyStops
 from rigid_engine.validation.folds import FoldProblem, separate_folds, shared_folds
 from rigid_engine.validation.held_out import HeldOut
+from rigid_engine.validation.policy import prior_unit
 from rigid_engine.validation.prior import select_prior
 from rigid_engine.validation.selection import select
 
@@ -52,7 +53,8 @@ def cross_validate(
     if shared:
         problems = shared_folds(data, splits, shared, settings)
     elif settings.covariance == "auto" and data.shape.missing_share:
-        estimator, problems = select_prior(data, splits, estimator, settings, preparing)
+        weakest = replace(estimator, prior=estimator.prior * prior_unit(data))
+        estimator, problems = select_prior(data, splits, weakest, settings, preparing)
     else:
         problems = separate_folds(data, splits, estimator, settings, preparing)
 

@@ -17,6 +17,9 @@ SAMPLE_ROWS = 50_000
 SAMPLE_ROWS_A_TERM = 400
 # Folds with moments of their own each hold a copy of the table. Those past this size are left out.
 FOLD_BYTES = 2**30
+# Whole weights that average more are likely a survey's. Beside them a prior of a few rows is so
+# weak that making it stronger shows no gain at first, and the search for one would stop.
+_MOST_USUAL_REPEATS = 20
 
 
 def is_deep(n_values: float, n_terms: int) -> bool:
@@ -38,6 +41,13 @@ def shares_moments(data: TrainingData, splits: Splits) -> bool:
     if (weights := data.source.weights_of(data.rows)) is not None:
         rarest *= effective_rows(weights) / len(weights)
     return splits.scheme == "random" and is_deep(rarest, data.table.n_terms)
+
+
+def prior_unit(data: TrainingData) -> float:
+    """The weight of each of the prior's rows, where validation chooses how many there are."""
+    weights = data.source.weights_of(data.rows)
+    mean = 1.0 if weights is None else float(weights.mean())
+    return mean if mean > _MOST_USUAL_REPEATS else 1.0
 
 
 def sample_size(shape: Shape) -> int:

@@ -98,6 +98,15 @@ def test_fractional_weights_have_no_unit():
         assert_allclose(model.coefficients, plain.coefficients, atol=1e-6)
 
 
+def test_a_surveys_whole_weights_do_not_drown_the_prior_that_validation_chooses():
+    X, y = linear_table(60, 15)
+    weights = np.random.default_rng(0).integers(4000, 6000, 60)
+
+    whole, relative = (fit(X, y, weights=w).report for w in (weights, weights / weights.mean()))
+
+    assert whole.validation.rmse == pytest.approx(relative.validation.rmse, rel=0.02)
+
+
 def test_a_mixture_follows_the_rows_that_weigh():
     rng = np.random.default_rng(0)
     X, counts = rng.normal(size=(600, 2)), np.arange(600) % 2 == 0
