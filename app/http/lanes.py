@@ -16,7 +16,7 @@ from app.http.routing import context_of
 from app.processes.child import Abandoned, abandoned
 
 Result = TypeVar("Result")
-LaneName = Literal["small", "medium", "bulk", "uploads"]
+LaneName = Literal["small", "medium", "bulk", "uploads", "small_uploads"]
 
 
 class Lanes:
@@ -29,6 +29,7 @@ class Lanes:
             "medium": 2,
             "bulk": context.settings.bulk_processes,
             "uploads": 2,
+            "small_uploads": 2,  # Not "small": a silent store must hold up no prediction.
         }
         self._limiters = {name: CapacityLimiter(width) for name, width in widths.items()}
 
