@@ -14,7 +14,9 @@ from pydantic import BaseModel
 from app.errors import InvalidInput
 from app.processes.inside import ChildBug
 from app.storage.interface import store_unavailable
-from rigid_engine.encoding.cells.parsing import DTYPES, Cells, convert
+from rigid_engine.encoding.cells.parsing import DTYPES, BadCell, Cells, convert
+from rigid_engine.encoding.columns.guesses import Hints
+from rigid_engine.encoding.columns.known import read_known
 from rigid_engine.encoding.schemas import ColumnFormat
 from rigid_engine.errors import EngineError
 from rigid_engine.names import quoted
@@ -32,7 +34,6 @@ class RawColumn(BaseModel):
 
     position: int
     format: ColumnFormat
-    has_slips: bool = False  # The sample had unreadable cells, and the dataset warns of them.
 
 
 class ParquetTable(BaseModel):
@@ -155,10 +156,17 @@ def _typed(column: RawColumn, series: pl.Series) -> pl.Series:
     cells = Cells.of(series)
     values, unread = convert(cells, column.format)
     strays = cells.text.gather(unread).drop_nulls()  # An infinite number is a gap, as at upload.
-    if len(strays) and not column.has_slips:
-        raise _StrayCell(
-            f"Column {quoted(column.format.name)} was {column.format.type} in the rows that were "
-            f"profiled, but elsewhere it holds {quoted(str(strays[0]))}. Read the dataset again "
-            "with that in `missing_values`, or with the column's type in `types`.",
-        )
-    return values
+    if strays.is_empty():
+        return values
+    stray = str(strays[0])
+    # If the sample had such cells, the dataset warns of them, and more may be forgiven.
+    if column.format.unreadable or column.format.censored:
+        try:
+            return read_known(cells, column.format, Hints()).values
+        except BadCell as bad:
+            stray = bad.value
+    raise _StrayCell(
+        f"Column {quoted(column.format.name)} was {column.format.type} in the rows that were "
+        f"profiled, but elsewhere it holds {quoted(stray)}. Read the dataset again with that in "
+        "`missing_values`, or with the column's type in `types`."
+    )

@@ -46,11 +46,10 @@ def survey(
     sample[:, flat].write_parquet(folder / "sample", compression="uncompressed")
     summary, profile = prepare(folder / "sample", folder / "typed", name, options, limits)
 
-    slips = {c for w in summary.warnings if w.code == "unreadable_cells" for c in w.columns}
     if len(summary.reading.columns) < len(flat):  # The reader drops those with no name or cell.
         flat = [j for j in flat if schema.names()[j].strip()]
     table.columns = [
-        RawColumn(position=position, format=format, has_slips=format.name in slips)
+        RawColumn(position=position, format=format)
         for position, format in zip(flat, summary.reading.columns, strict=True)
     ]
     # Empty rows stay, unlike an upload's: the files are not ours to change.

@@ -7,11 +7,12 @@ from typing import Annotated
 import fastapi
 import orjson
 from fastapi import Query, Request
+from fastapi.concurrency import run_in_threadpool
 from pydantic import ValidationError
 
 from app.datasets import service
 from app.datasets.schemas import Dataset, DatasetQuery, NewDatasetQuery, UploadQuery
-from app.datasets.uploads import FILE_CONTENT, receive_upload
+from app.datasets.uploads import FILE_CONTENT, lane_for, receive_upload
 from app.db.pages import Page
 from app.errors import InvalidInput
 from app.errors.validation import invalid_request
@@ -54,12 +55,13 @@ async def upload_dataset(
             )
         query = _with_source_of_body(query, request, upload.path)
         if query.source is not None:
-            make = partial(service.register_dataset, context, query.source, query.name)
-        else:
-            make = partial(
-                service.create_dataset, context, upload.path, query.name or upload.filename
-            )
-        return await run_in_lane(request, "uploads", make, query, idempotency_key)
+            register = partial(service.register_dataset, context, query.source, query.name)
+            return await run_in_lane(request, "uploads", register, query, idempotency_key)
+        create = partial(
+            service.create_dataset, context, upload.path, query.name or upload.filename
+        )
+        lane = lane_for(upload.path.stat().st_size)
+        return await run_in_lane(request, lane, create, query, idempotency_key)
 
 
 def _with_source_of_body(query: NewDatasetQuery, request: Request, body: Path) -> NewDatasetQuery:
@@ -116,9 +118,10 @@ async def reread_dataset(
 
     A registered dataset is made again from the files that are at its `source` now.
     """
+    lane = lane_for(await run_in_threadpool(service.size_of, context, dataset_id))
     return await run_in_lane(
         request,
-        "uploads",
+        lane,
         service.reread_dataset,
         context,
         dataset_id,

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from sqlalchemy import select
 from sqlalchemy.exc import IntegrityError
 
 from app.context import Context
@@ -16,7 +17,7 @@ from app.datasets.schemas import Dataset, DatasetSummary
 from app.db.idempotency import digest_of, find_earlier
 from app.db.listing import fetch_page
 from app.db.pages import Page, PageQuery
-from app.db.resources import fetch, new_id
+from app.db.resources import fetch, is_id, new_id
 from app.errors import Conflict, Problem
 from app.tables.isolation import run_isolated
 from app.tables.schemas import Profile, ReadOptions
@@ -101,6 +102,14 @@ def reread_dataset(
 def get_dataset(context: Context, dataset_id: str) -> Dataset:
     with context.db.read() as session:
         return describe(fetch(session, DatasetRow, dataset_id))
+
+
+def size_of(context: Context, dataset_id: str) -> int:
+    """The bytes of its file or files; 0 if there is no such dataset."""
+    if not is_id(DatasetRow, dataset_id):
+        return 0
+    with context.db.read() as session:
+        return session.scalar(select(DatasetRow.size_bytes).where(DatasetRow.id == dataset_id)) or 0
 
 
 def get_profile(context: Context, dataset_id: str) -> Profile:

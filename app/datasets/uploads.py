@@ -4,9 +4,8 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, Any
 
-from anyio import to_thread
 from python_multipart import MultipartParser
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import parse_options_header
@@ -15,11 +14,11 @@ from starlette.requests import Request
 from app.context import Context
 from app.errors import BadRequest, InvalidInput, TooLarge
 from app.http.bodies import declared_size, scratch_folder, spool
-
-Result = TypeVar("Result")
+from app.http.lanes import LaneName
 
 # What a form may hold besides its file: boundaries, headers and other fields.
 _FORM_BYTES = 1 << 18
+_SMALL_BYTES = 1 << 20  # Read in some tens of milliseconds.
 
 _BINARY = {"type": "string", "format": "binary"}
 _FORM = {"type": "object", "properties": {"file": _BINARY}, "required": ["file"]}
@@ -81,8 +80,9 @@ async def receive_upload(
         yield upload
 
 
-async def run_upload(function: Callable[..., Result], *args: Any) -> Result:
-    return await to_thread.run_sync(function, *args)
+def lane_for(size_bytes: int) -> LaneName:
+    """Where work on a file to be stored waits its turn: never in front of predictions."""
+    return "small_uploads" if size_bytes <= _SMALL_BYTES else "uploads"
 
 
 class _Form:

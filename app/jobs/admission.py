@@ -15,16 +15,21 @@ from app.settings import Settings
 from app.tables.isolation import run_isolated
 
 _RETRY_SECONDS = 5
+_QUICK_CELLS = 2_000_000  # Checked in some tens of milliseconds.
 
 
 def check_training(context: Context, request: TrainRequest) -> None:
     """Refuse a table that cannot be fitted, or not within a job's memory."""
     settings = context.settings
     with open_dataset(context, request.dataset_id) as opened:
-        if opened.dataset.source is None:
+        dataset = opened.dataset
+        # Files that others wrote are decoded only in a helper, as is whatever takes long.
+        if dataset.source is None and dataset.n_rows * len(dataset.columns) <= _QUICK_CELLS:
             fits_on_cluster(opened, request, settings)
-        else:  # Files that others wrote are decoded only in a helper.
-            run_isolated(settings, fits_on_cluster, opened, request, settings)
+        else:
+            run_isolated(
+                settings, fits_on_cluster, opened, request, settings, subject="Checking the table"
+            )
 
 
 def check_scoring(dataset: Dataset, request: ScoreRequest) -> None:

@@ -10,7 +10,10 @@ from fastapi.responses import StreamingResponse
 from app.completions.schemas import CompleteRequest
 from app.context import Context
 from app.datasets.routes import DatasetId
+from app.datasets.service import size_of
+from app.datasets.uploads import lane_for
 from app.db.pages import Page
+from app.http.lanes import run_in_lane
 from app.http.poller import Poller
 from app.http.routing import ContextDep, IdempotencyKey, ModelRef, api_router
 from app.jobs import service
@@ -28,9 +31,15 @@ _Wait = Annotated[
 
 
 @router.post("/jobs", status_code=202)
-def train(context: ContextDep, body: TrainRequest, idempotency_key: IdempotencyKey = None) -> Job:
+async def train(
+    context: ContextDep,
+    request: Request,
+    body: TrainRequest,
+    idempotency_key: IdempotencyKey = None,
+) -> Job:
     """Train a model in the background. A table that cannot be fitted is refused at once."""
-    return service.submit_training(context, body, idempotency_key)
+    lane = lane_for(await run_in_threadpool(size_of, context, body.dataset_id))
+    return await run_in_lane(request, lane, service.submit_training, context, body, idempotency_key)
 
 
 @router.post("/models/{ref}/score", status_code=202)

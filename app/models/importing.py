@@ -10,12 +10,12 @@ from app.settings import MIB, Settings
 from app.tables.isolation import run_isolated
 
 # Parsing holds Python's global lock: for an export of this size, some milliseconds.
-SMALL_EXPORT_BYTES = MIB
+_SMALL_EXPORT_BYTES = MIB
 
 
 def read_import(export: Path, name: str | None, settings: Settings) -> NewModel:
     """A large one is read in a helper process, where it can stall no other request."""
-    if export.stat().st_size <= SMALL_EXPORT_BYTES:
+    if export.stat().st_size <= _SMALL_EXPORT_BYTES:
         return _read(export, name, settings)
     return run_isolated(settings, _read, export, name, settings, subject="Reading the export")
 

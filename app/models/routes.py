@@ -4,12 +4,12 @@ from typing import Annotated
 
 from fastapi import Path, Query, Request, Response
 
+from app.datasets.uploads import lane_for
 from app.db.pages import Page
 from app.http.bodies import bounded_chunks, scratch_folder, spool
-from app.http.lanes import LaneName, run_in_lane
+from app.http.lanes import run_in_lane
 from app.http.routing import ContextDep, IdempotencyKey, ModelRef, api_router
 from app.models import service
-from app.models.importing import SMALL_EXPORT_BYTES
 from app.models.names import Word
 from app.models.schemas import AliasRequest, Export, Model, ModelQuery, PatternQuery, Patterns
 from rigid_engine.report import FitReport
@@ -43,7 +43,7 @@ async def import_model(
         with export.open("wb") as file:
             limit = context.settings.max_import_bytes
             await spool(bounded_chunks(request, limit, "RIGID_MAX_IMPORT_BYTES"), file.write)
-        lane: LaneName = "medium" if export.stat().st_size <= SMALL_EXPORT_BYTES else "uploads"
+        lane = lane_for(export.stat().st_size)
         return await run_in_lane(
             request, lane, service.import_model, context, export, name, idempotency_key
         )

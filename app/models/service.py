@@ -95,12 +95,8 @@ def export_model(context: Context, ref: str) -> bytes:
 
 
 def import_model(
-    context: Context, export: Path | bytes, name: str | None, idempotency_key: str | None = None
+    context: Context, export: Path, name: str | None, idempotency_key: str | None = None
 ) -> Model:
-    if isinstance(export, bytes):
-        with context.scratch.folder() as folder:
-            (folder / "export").write_bytes(export)
-            return import_model(context, folder / "export", name, idempotency_key)
     model = read_import(export, name, context.settings)
     model.row.idempotency_key, digest = idempotency_key, model.row.request_digest or ""
     with changing_catalog(context) as session:

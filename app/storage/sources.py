@@ -54,7 +54,13 @@ class Sources:
                 "There is no Parquet file at `source`. Give one, or a folder of files whose names "
                 "end in .parquet. Patterns such as * are not expanded.",
             )
-        return sorted(found)
+        # A link such as `latest` must not double the rows. A file's own path stands for it.
+        distinct: dict[str, SourceFile] = {}
+        for file in sorted(found):
+            real = file.url if file.url.startswith(_S3) else os.path.realpath(file.url)
+            if real not in distinct or real == file.url:
+                distinct[real] = file
+        return sorted(distinct.values())
 
     def walk(self, url: str) -> Iterator[SourceFile]:
         """As `find`, unbounded and in any order. What is not allowed is never looked at."""

@@ -11,9 +11,13 @@ from polars.testing import assert_frame_equal
 from s3fs import S3FileSystem
 
 from app.datasets.access import open_dataset
+from app.datasets.registration import survey
 from app.errors import Conflict, Forbidden
 from app.jobs.schemas import TrainRequest
 from app.models.bundle import Bundle
+from app.storage.sources import Sources
+from app.tables.limits import Limits
+from app.tables.schemas import ReadOptions
 from app.worker.tasks import Training
 from rigid_engine.errors import EngineError
 from tests.support.calls import ok, refusal, submit, train_in_process, upload
@@ -72,6 +76,7 @@ def api(make_api, lake):
 def test_it_reads_and_fits_as_its_upload_does_and_is_never_copied_or_deleted(api, lake, tmp_path):
     folder = write(sales(), lake / "sales")
     (folder / "_SUCCESS").touch()
+    (folder / "latest.parquet").symlink_to(folder / "part-2.parquet")
     sales().clear().write_parquet(folder / "empty.parquet")
     before = {path: path.read_bytes() for path in folder.iterdir()}
     dataset = ok(api.post(URL, json={"source": f"file://{folder}"}), 201)
@@ -189,6 +194,17 @@ def test_a_long_table_is_profiled_on_a_sample_and_a_surprise_in_the_rest_is_name
     assert rows_of(api, again["id"])["cost"].null_count() == n_rows // 4 + 1
 
 
+def test_a_slip_in_the_sample_does_not_excuse_a_file_that_cannot_be_read(lake):
+    texts = pl.DataFrame({"cost": [f"{k}.5" for k in range(99)] + ["ask"]})
+    folder = write(texts, lake / "slips", n_files=1)
+    files = Sources([str(lake)], 9, 1).find(str(folder))
+    *_, table = survey("", files, lake, "slips", ReadOptions(), Limits(), 1)
+    assert table.scan().collect()["cost"].null_count() == 1
+    texts.select(cost="about " + pl.col("cost")).write_parquet(files[0].url)
+    with pytest.raises(EngineError, match=r"about 0\.5"):
+        table.scan().collect()
+
+
 def test_files_in_s3_are_registered_by_the_same_rules(make_api, monkeypatch):
     with mock_s3() as environment, monkeypatch.context() as patch:
         for name, value in environment.items():
@@ -201,7 +217,12 @@ def test_files_in_s3_are_registered_by_the_same_rules(make_api, monkeypatch):
         def put(key, frame):
             s3.pipe_file(f"bucket/{key}", as_bytes(frame))
 
-        for key in ("lake/s/a.parquet", "lake/s/b.parquet", "lake/s2/a.parquet", "lake2/a.parquet"):
+        for key in (
+            "lake/s/a.parquet",
+            "lake/s/b #%20?.parquet",
+            "lake/s2/a.parquet",
+            "lake2/a.parquet",
+        ):
             put(key, sales())
         api = make_api(source_urls="s3://bucket/lake")
         for source in ("s3://bucket/lake2", "s3://bucket/lake/../lake2", "s3://bucket"):
@@ -209,6 +230,6 @@ def test_files_in_s3_are_registered_by_the_same_rules(make_api, monkeypatch):
         assert ok(register(api, "s3://bucket/lake/s/a.parquet"), 201)["n_rows"] == 90
         dataset_id = ok(register(api, "s3://bucket/lake/s"), 201)["id"]
         assert rows_of(api, dataset_id)["y"].to_list() == 2 * sales()["y"].to_list()
-        put("lake/s/b.parquet", sales(80))
+        put("lake/s/a.parquet", sales(80))
         with pytest.raises(Conflict, match="has changed"):
             rows_of(api, dataset_id)

@@ -14,7 +14,7 @@ uv=${UV:-uv}
 # The tests' own tools, and the libraries' libraries, are as new as those versions permit.
 "$uv" pip install --quiet --python "$venv" --constraints "$venv/bounds.txt" \
     --reinstall-package rigid-regression ".[s3,dask,plot,test]"
-cat "$venv/bounds.txt"
+xargs <"$venv/bounds.txt"
 
 # Old libraries warn of what their newer neighbours have deprecated, which is no fault of ours.
 PYTHONPATH=$PWD NUMBA_CACHE_DIR=$(realpath "$venv")/kernels \
