@@ -13,7 +13,8 @@ from rigid_engine.completion.levels import Levels
 from rigid_engine.completion.ordered import Ordered
 from rigid_engine.nonlinear.forest import Forest
 
-_NEIGHBOURS = 20
+# The trees see this many other columns, and for the first few also which cells are fills.
+_NEIGHBOURS, _MARKED = 20, 10
 # A partial correlation shows what a column adds to the others, so it counts for more.
 _PARTIAL_WEIGHT = 5
 # A neighbour with levels enters as this many of its directions, and of its commonest levels.
@@ -23,7 +24,7 @@ _HEAD_START = 0.5
 # Until this many held-out cells say otherwise, the trees get this share of a fill.
 _USUAL_SHARE, _USUAL_SHARE_CELLS = 0.8, 100
 
-_PATIENCE = 6
+_PATIENCE = 7
 _SMALL = {
     "learning_rate": 0.15,
     "num_iterations": 120,
@@ -31,9 +32,9 @@ _SMALL = {
     "min_data_in_leaf": 10,
     "lambda_l2": 3.0,
     "feature_fraction": 0.8,
-    "max_bin": 63,
+    "max_bin": 127,
     "min_data_in_bin": 1,
-    "bin_construct_sample_cnt": 1000,
+    "bin_construct_sample_cnt": 2000,
     "feature_pre_filter": False,
 }
 _RANDOM = {"extra_trees": True, "num_leaves": 31, "min_data_in_leaf": 5}
@@ -53,7 +54,7 @@ class Boosters:
     """The trees of one column.
 
     Attributes:
-        projection: (p, f) makes their inputs from a row's terms.
+        projection: (2p, f) makes their inputs from a row's terms and its gaps.
         forests: One for each level. For an ordered column, one of its score and one of its value.
         link: Calibrates the forest of the score.
         share: Their weight in a fill. The copula has the rest.
@@ -82,18 +83,20 @@ class Boosters:
 
 
 def projection_for(copula: Copula, j: int) -> FloatArray:
-    """(p, f) the inputs of column j's trees: its neighbours' scores, or some of their levels."""
+    """(2p, f) the inputs of column j's trees: its neighbours' scores or levels, and their gaps."""
     covariance, own = copula.moments.covariance, copula.spans[j]
-    parts = [np.zeros((len(covariance), 0))]
-    for k in _neighbours(copula, j):
+    neighbours, n_terms = _neighbours(copula, j), len(covariance)
+    parts = []
+    for k in neighbours:
         span, width = copula.spans[k], copula.margins[k].n_terms
         directions = np.eye(width)[:, :_OWN_LEVELS]
         if width > _OWN_LEVELS:
             effects = np.linalg.solve(covariance[span, span], covariance[span, own])
             strongest = np.linalg.svd(covariance[span, own], full_matrices=False)[2][:_DIRECTIONS]
             directions = np.column_stack([directions, effects @ strongest.T])
-        parts.append(np.pad(directions, [(span.start, len(covariance) - span.stop), (0, 0)]))
-    return np.hstack(parts)
+        parts.append(np.pad(directions, [(span.start, 2 * n_terms - span.stop), (0, 0)]))
+    marks = [n_terms + copula.spans[k].start for k in neighbours[:_MARKED]]
+    return np.hstack([*parts, np.arange(2 * n_terms)[:, None] == marks], dtype=np.float64)
 
 
 def grow(

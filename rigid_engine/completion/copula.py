@@ -120,7 +120,10 @@ class Conditioned:
         self._blocks = fill_blocks(copula.terms(cells), copula.moments, widest)
 
     def view(self, j: int, rows: IntArray, projection: FloatArray | None = None) -> View:
-        """Column j's cells in `rows`. The (p, f) projection makes the view's `rest`."""
+        """Column j's cells in `rows`.
+
+        The (2p, f) projection makes the view's `rest` from the terms and their marks of a gap.
+        """
         span, evidence, rest, found = self.copula.spans[j], [], [], []
         is_wanted = np.zeros(len(self.cells), dtype=np.bool_)
         is_wanted[rows] = True
@@ -132,7 +135,8 @@ class Conditioned:
             if projection is None:
                 rest.append(np.empty((len(places), 0)))
             else:
-                rest.append(filled.without(span, places, mean) @ projection)
+                values = filled.without(span, places, mean)
+                rest.append(np.hstack([values, filled.block.missing[places]]) @ projection)
         rows = np.concatenate(found)
         cells = self.cells.column(j).take(rows)
         return View(rows, cells, np.concatenate(evidence), np.concatenate(rest))
@@ -143,9 +147,9 @@ class Conditioned:
 
     @cached_property
     def _filled(self) -> FloatArray:
-        filled = np.empty((len(self.cells), len(self.copula.moments.mean)))
+        filled = np.empty((len(self.cells), 2 * len(self.copula.moments.mean)))
         for own in self._blocks:
-            filled[own.rows] = own.block.values
+            filled[own.rows] = np.hstack([own.block.values, own.block.missing])
         return filled
 
     def known(self, j: int, projection: FloatArray | None = None) -> View:

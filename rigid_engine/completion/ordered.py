@@ -30,6 +30,8 @@ _LARGEST_TIE = 0.1
 # A value is wild beyond this many widths of the middle 98% of the distinct values, if there are
 # enough of them to tell.
 _FENCE, _ENOUGH_VALUES = 3.0, 10
+# The median is best by absolute error and the mean by squared. This blend is nearly best by both.
+_MEDIAN_SHARE = 0.75
 _SHARES = (np.arange(16) + 0.5) / 16
 
 
@@ -91,13 +93,13 @@ class Ordered:
         return np.column_stack(IntervalRegression(*link)(*evidence.T))
 
     def guess(self, belief: FloatArray, cells: ColumnCells) -> FloatArray:
-        """(n,) halfway between median and mean, which is nearly best by both kinds of error.
+        """(n,) a blend of the median and the mean.
 
         For two values it is the mean, whose nearest value is the likelier.
         """
         mean = sum(self.tame[self._quantile(belief, cells, own)] / len(_SHARES) for own in _SHARES)
         median = self.values[self._quantile(belief, cells, 0.5)] if len(self.values) > 2 else mean
-        return np.asarray(median / 2 + mean / 2)
+        return np.asarray(_MEDIAN_SHARE * median + (1 - _MEDIAN_SHARE) * mean)
 
     def draw(self, belief: FloatArray, cells: ColumnCells, rng: np.random.Generator) -> FloatArray:
         drawn = self._quantile(belief, cells, rng.random(len(belief)))
