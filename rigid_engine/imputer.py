@@ -42,6 +42,8 @@ class RigidImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # ty
     booleans, dates and cells such as `<0.5`. It returns what it was given: an array, or a frame
     with the same index and dtypes. Seen cells, ids and free text are left as they are.
 
+    A fitted imputer, and so its pickle, holds the training cells, to which `sample` refits.
+
     Args:
         method: "copula" links the columns by a Gaussian copula. "boosted" adds small boosted trees
             for each column, and "auto" keeps them where they do better on hidden cells.

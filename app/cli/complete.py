@@ -144,7 +144,7 @@ def _complete_here(
         table = read(source, read_options, limits)
         warnings += table.warnings
         noticed, report = complete_table(table, folder / "result", request, limits, show)
-        warnings += noticed
+        warnings += [notice for notice in noticed if notice not in warnings]
         with (folder / "result").open("rb") as result:
             shutil.copyfileobj(result, saved)
     return asdict(report)

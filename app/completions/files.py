@@ -29,6 +29,8 @@ from rigid_engine.progress import Tracker
 from rigid_engine.severity import ranked
 
 _LEARNING, _FILLING, _DRAWING = "learning", "filling", "drawing"
+# The reader's doubts about which cells are gaps, and so about which were replaced.
+_ABOUT_GAPS = {"likely_sentinel", "unreadable_cells", "marker_as_gap", "marker_as_level"}
 
 
 def complete_table(
@@ -40,16 +42,16 @@ def complete_table(
 ) -> tuple[list[Notice], CompletionReport]:
     """Write a table that was read `verbatim`, completed. `report` takes a stage and a share."""
     given = named(table.originals or table.frame.get_columns(), table.frame.columns)
+    if table.reading.format != "parquet":
+        given = _with_plain_numbers(table, given)
     if request.draws:
         check_long_form(given.columns)
     profile, noticed = profile_table(table)
     formats = table.reading.columns
     plan = plan_completion(table.frame.lazy(), profile.columns, formats, request.columns, limits)
 
-    shares = (
-        {_LEARNING: 2, _DRAWING: request.draws} if request.draws else {_LEARNING: 6, _FILLING: 1}
-    )
-    tracker = Tracker(lambda progress: report(progress.stage, progress.fraction), dict(shares))
+    shares = {_LEARNING: 6.0, _FILLING: float(not request.draws), _DRAWING: 3.0 * request.draws}
+    tracker = Tracker(lambda progress: report(progress.stage, progress.fraction), shares)
     sheet, method = Sheet(given, table.frame), "copula" if request.draws else request.method
     model = TableCompleter.fit(
         sheet,
@@ -59,11 +61,11 @@ def complete_table(
         for_new_rows=False,
         progress=tracker.stage(_LEARNING),
     )
-    cells, base = model.cells(sheet), _with_plain_numbers(table, given)
+    cells = model.cells(sheet)
 
     def completed(codes: FloatArray | None) -> pl.DataFrame:
         changed = model.completed(sheet, codes, request.flags)
-        frame: pl.DataFrame = restore(base, base, changed, "polars")
+        frame: pl.DataFrame = restore(given, given, changed, "polars")
         return frame
 
     if request.draws:
@@ -83,8 +85,8 @@ def complete_table(
         first = model.completer.fill(cells, tracker.stage(_FILLING))
         write_blocks([completed(first)], destination, request.output)
 
-    # A code for missing that was read as a value spoils the fills. The other checks concern models.
-    warnings = [notice for notice in noticed if notice.code == "likely_sentinel"]
+    read = model.still_true(table.warnings + noticed, sheet)
+    warnings = [notice for notice in read if notice.code in _ABOUT_GAPS]
     warnings += plan.warnings + model.warnings()
     if request.draws and request.method == "boosted":
         message = "The draws come from the copula. Trees give only a best single fill."

@@ -32,7 +32,8 @@ class TableColumn:
     """A feature of the encoder, at `position` in the table.
 
     Attributes:
-        spellings: For levels and dates that came as text, the commonest spelling of each code.
+        spellings: For a column that came as text and stays so, each code's commonest spelling.
+            Numbers that are text only for the sake of gaps such as `?` or `<0.5` have none.
     """
 
     feature: Feature
@@ -43,7 +44,8 @@ class TableColumn:
     def of(cls, feature: Feature, position: int, sheet: Sheet) -> "TableColumn":
         given, typed = sheet.pair(position)
         spellings = {}
-        if feature.format.type != "numeric" and given.dtype in _TEXT:
+        writes_gaps = feature.format.type == "numeric" and given.count() > typed.count()
+        if given.dtype in _TEXT and not writes_gaps:
             pairs = pl.DataFrame({"typed": typed, "text": given.cast(pl.String)}).drop_nulls()
             counted = pairs.group_by("typed", "text").len().sort("len", "text")
             codes = feature.encode_all(counted["typed"]).tolist()
@@ -71,7 +73,7 @@ class TableColumn:
     def completed(self, sheet: Sheet, codes: FloatArray | None) -> pl.Series:
         """The column with `codes` in its gaps, or with nulls. Seen text keeps its spelling."""
         given, typed = sheet.pair(self.position)
-        keeps_text = given.dtype in _TEXT and self.kind != "number"
+        keeps_text = given.dtype in _TEXT and (self.kind != "number" or bool(self.spellings))
         values = given.cast(pl.String).set(typed.is_null(), None) if keeps_text else typed.clone()
         if codes is not None and len(gaps := typed.is_null().arg_true()):
             own = codes[gaps.to_numpy()]
@@ -108,7 +110,7 @@ class TableColumn:
 
     def _spelled(self, codes: FloatArray) -> pl.Series:
         texts = [self.spellings.get(code) or self.feature.decode(code) for code in codes.tolist()]
-        return pl.Series(texts, dtype=pl.String)
+        return pl.Series(list(map(str, texts)), dtype=pl.String)
 
     def _limits(self, given: pl.Series, typed: pl.Series) -> FloatArray | None:
         rows = (typed.is_null() & given.is_not_null()).arg_true()

@@ -98,6 +98,12 @@ def test_a_code_for_missing_that_was_read_as_a_value_is_named(complete):
     assert complete(messy_file()[0], method="copula")[1]["likely_sentinel"].columns == ["count"]
 
 
+def test_a_cell_that_was_replaced_for_being_unreadable_is_named(complete):
+    content = linear_csv(gaps=0) + b"12kg/h,1,1,6\n"
+    assert "'12kg/h'" in complete(content, method="copula")[1]["unreadable_cells"].message
+    assert "unreadable_cells" not in complete(messy_file()[0], method="copula")[1]
+
+
 @pytest.mark.parametrize("draws", [0, 2])
 def test_parquet_keeps_its_types(complete, draws):
     rng = np.random.default_rng(1)
@@ -107,6 +113,7 @@ def test_parquet_keeps_its_types(complete, draws):
             "^count$": pl.Series(rng.poisson(np.exp(z)), dtype=pl.UInt8),
             "size": pl.Series(z, dtype=pl.Float32),
             "sold": z > 0,
+            "price": [f"${2000 + 300 * value:,.0f}" for value in z],
             "day": [date(2024, 1, 1) + timedelta(round(9 * value)) for value in z],
             "grade": pl.Series(np.where(z > 0, "high", "low"), dtype=pl.Enum(["low", "high"])),
             "shop": pl.Series(rng.choice(list("abc"), 80), dtype=pl.Categorical),

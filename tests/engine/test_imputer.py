@@ -34,6 +34,7 @@ def table():
             "seen_on": dates,
             "zoned": dates.tz_localize("UTC").tz_convert("Asia/Kolkata"),
             "written": dates.strftime("%d/%m/%Y"),
+            "fee": [f"${2000 + 300 * value:,.0f}" for value in z],
             "stay": pd.to_timedelta(np.abs(days), "h"),
             "note": [f"saw the nurse about matter {k}" for k in range(N)],
         }
