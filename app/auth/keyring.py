@@ -2,12 +2,14 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 from app.auth.scopes import SCOPES, Caller
 from app.auth.service import list_ended_sessions, list_keys, record_ended_session
 from app.auth.tokens import KEY_PATTERN, SessionToken, hash_key
 from app.db.database import Database
+from app.errors.failures import DATABASE_ERRORS
 from app.http.shared_query import SharedQuery
 from app.settings import Settings
 
@@ -28,6 +30,7 @@ class Keyring:
         self._by_id: dict[str, _Entry] = {}
         self._by_hash: dict[str, _Entry] = {}
         self._ended_sessions: frozenset[str] = frozenset()
+        self._ended_unrecorded: dict[str, SessionToken] = {}  # while the database takes no writes
         self._refreshing = threading.Lock()  # An older reading must not replace a newer one.
         self._shared_refresh = SharedQuery(self.refresh)
         # Never unset: a database that is emptied under a running service must not open it.
@@ -46,12 +49,12 @@ class Keyring:
             self.requires_key |= bool(entries)
             if entries:
                 self._ended_sessions = list_ended_sessions(self._db)
+        self._record_ended_sessions()
 
     def end_session(self, token: SessionToken) -> None:
-        """Blocks. Other processes follow at their next refresh."""
-        record_ended_session(self._db, token)
-        with self._refreshing:
-            self._ended_sessions |= {token.digest}
+        """Blocks. It holds here at once, and elsewhere once the database has been told."""
+        self._ended_unrecorded[token.digest] = token
+        self._record_ended_sessions()
 
     async def holder_of(self, key: str) -> Caller | None:
         key_hash = hash_key(key)
@@ -61,12 +64,21 @@ class Keyring:
         return entry.caller if entry else None
 
     async def holder_of_session(self, token: SessionToken) -> Caller | None:
-        if token.digest in self._ended_sessions:
+        digest = token.digest
+        if digest in self._ended_unrecorded or digest in self._ended_sessions:
             return None
         entry = self._by_id.get(token.key_id)
         if entry is None:
             entry = await self._look_again(lambda: self._by_id.get(token.key_id))
         return entry.caller if entry and token.proves(entry.key_hash) else None
+
+    def _record_ended_sessions(self) -> None:
+        with suppress(*DATABASE_ERRORS):
+            for digest, token in self._ended_unrecorded.copy().items():
+                record_ended_session(self._db, token)
+                with self._refreshing:
+                    self._ended_sessions |= {digest}
+                self._ended_unrecorded.pop(digest, None)
 
     async def _look_again(self, find: Callable[[], _Entry | None]) -> _Entry | None:
         """For a key made since the last refresh."""

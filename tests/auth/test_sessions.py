@@ -6,6 +6,7 @@ import time
 
 import pytest
 from fastapi import Request, Response
+from sqlalchemy.exc import OperationalError
 
 from app.auth import service, sessions
 from app.auth.tokens import SessionToken, hash_key
@@ -97,6 +98,21 @@ def test_signing_out_kills_that_session_everywhere_and_no_other(api, make_api):
         refusal(process.get("/v1/jobs", headers=ended), 401, "key_required")
         refusal(process.get("/v1/jobs", headers=respelled), 401, "key_required")
         ok(process.get("/v1/jobs", headers=kept))
+
+
+def test_signing_out_works_while_the_database_takes_no_writes(api, make_api, monkeypatch):
+    def refuse(*_):
+        raise OperationalError("", None, OSError("read-only"))
+
+    headers = signed_in(api, new_key(api)[1])
+    with monkeypatch.context() as patch:
+        patch.setattr("app.auth.keyring.record_ended_session", refuse)
+        reply = api.post("/sign-out", headers=headers, follow_redirects=False)
+        assert "Max-Age=0" in reply.headers["set-cookie"]
+        api.app.state.keyring.refresh()
+        refusal(api.get("/v1/jobs", headers=headers), 401, "key_required")
+    api.app.state.keyring.refresh()
+    refusal(make_api().get("/v1/jobs", headers=headers), 401, "key_required")
 
 
 def test_only_real_sessions_are_remembered_and_only_until_they_expire(api, context):
