@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test lint format tools kernels benchmark-tools
+.PHONY: run test test-lowest lint format tools kernels benchmark-tools
 
 # Flags go in ARGS, as in: make run ARGS="--port 9000"
 run: $(VENV)/.service
@@ -11,6 +11,9 @@ run: $(VENV)/.service
 
 test: kernels
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+test-lowest: $(VENV)/.tools
+	UV=$(BIN)/uv PYTHON=$(BIN)/python LOWEST_VENV=$(VENV)/lowest tests/install/lowest.sh $(ARGS)
 
 lint: $(VENV)/.tools
 	$(BIN)/ruff check .

@@ -120,8 +120,11 @@ def test_every_setting_reaches_the_fit(place):
         "max_iter": 99,
         "random_state": 4,
         "bootstrap": 20,
+        "model": "additive",
     }
     settings = " ".join(f"--{name.replace('_', '-')} {value}" for name, value in params.items())
+    settings += " --no-bounds --inference"
+    params |= {"bounds": False, "inference": True}
     result = rigid(f"fit table.csv --target y --features x2,x0 --json {settings} {place[0]}")
     model = json.loads(result.stdout)
     assert (model["params"], model["features"]) == (params, ["x2", "x0"])
