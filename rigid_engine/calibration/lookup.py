@@ -50,7 +50,8 @@ def look_up(
         exponent = stretch.offset
         for j in range(len(stretch.slopes)):
             exponent += stretch.slopes[j] * filled[i, j]
-        factor = np.exp(min(max(exponent, stretch.least), stretch.most))
+        # A sum that has overflowed to NaN counts as the most.
+        factor = np.exp(max(exponent, stretch.least) if exponent < stretch.most else stretch.most)
         left, right, across = _locate(reach.values, value[i])
         for c in range(variances.shape[1]):
             low, high, up = _locate(reach.variances, variances[i, c])

@@ -1,11 +1,12 @@
 """Warnings about the training table and the fit, in terms of the user's columns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from rigid_engine.arrays import BoolArray, FloatArray, IntArray
 from rigid_engine.checks.collinearity import collinear_terms
+from rigid_engine.names import listed
 from rigid_engine.preparation.design import Design
 from rigid_engine.preparation.training import TrainingData
 from rigid_engine.report import FitWarning, SolverReport
@@ -52,7 +53,7 @@ def _unused_columns(data: TrainingData) -> Iterator[FitWarning]:
         ("constant_column", ~varies & ~is_empty, "only one value"),
     ):
         if names := [data.layout.columns[j].name for j in np.flatnonzero(marked)]:
-            message = f"The model gives no weight to columns with {fault}: {_listed(names)}."
+            message = f"The model gives no weight to columns with {fault}: {listed(names)}."
             yield FitWarning(code, message, names)
 
 
@@ -97,7 +98,7 @@ def _rank(data: TrainingData, design: Design) -> Iterator[FitWarning]:
     elif names := _names(data, collinear_terms(design, free)):
         yield FitWarning(
             "collinear_columns",
-            f"Some of these columns follow exactly from the others: {_listed(names)}. Predictions "
+            f"Some of these columns follow exactly from the others: {listed(names)}. Predictions "
             "are sound, but how the weight is shared among them is arbitrary.",
             names,
         )
@@ -132,8 +133,3 @@ def _free_terms(data: TrainingData) -> BoolArray:
 
 def _names(data: TrainingData, terms: IntArray) -> list[str]:
     return [data.layout.columns[j].name for j in np.unique(_column_of_term(data)[terms])]
-
-
-def _listed(names: Sequence[str]) -> str:
-    shown = ", ".join(map(repr, names[:_MOST_NAMES]))
-    return shown if len(names) <= _MOST_NAMES else f"{shown} and {len(names) - _MOST_NAMES:,} more"

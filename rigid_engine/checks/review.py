@@ -25,7 +25,7 @@ def review(
         sample = np.sort(np.random.default_rng(0).choice(sample, _SAMPLE_ROWS, replace=False))
     found = [
         *report.warnings,
-        *wild_values(data, bounds),
+        *wild_values(data, bounds, is_sample=report.sample_rows is not None),
         *restated_target(data, sample, model, report.validation),
     ]
     if held_out:

@@ -31,9 +31,10 @@ _TAIL_STEPS = 30
 _LEEWAY = 0.9
 
 
-def wild_values(data: TrainingData, bounds: Bounds) -> Iterator[FitWarning]:
+def wild_values(data: TrainingData, bounds: Bounds, is_sample: bool) -> Iterator[FitWarning]:
+    """A sample's rows are not numbered as the table's are, so its cells go by value alone."""
     X, rows = data.source.X, data.rows
-    if found := _cite(data.source.y[rows], rows, is_datetime=False):
+    if found := _cite(data.source.y[rows], rows, is_sample, is_datetime=False):
         yield FitWarning(
             "wild_value",
             f"The target has {found}. Such a value can decide the fit and its stated error. "
@@ -41,7 +42,7 @@ def wild_values(data: TrainingData, bounds: Bounds) -> Iterator[FitWarning]:
         )
     for j in _suspects(data, bounds):
         column, term = data.layout.columns[j], data.layout.starts[j]
-        if found := _cite(X[rows, term], rows, column.is_datetime):
+        if found := _cite(X[rows, term], rows, is_sample, column.is_datetime):
             yield FitWarning(
                 "wild_value",
                 f"{quoted(column.name)} has {found}. Such a value can flatten the column's "
@@ -92,13 +93,17 @@ def wild_cells(values: FloatArray) -> IntArray:
     return none
 
 
-def _cite(column: FloatArray, rows: IntArray, is_datetime: bool) -> str | None:
+def _cite(column: FloatArray, rows: IntArray, is_sample: bool, is_datetime: bool) -> str | None:
     seen = ~np.isnan(column)
     values, rows = column[seen], rows[seen]
     if not len(wild := wild_cells(values)):
         return None
-    cells = [f"{shown(values[i], is_datetime)} in row {rows[i] + 1:,}" for i in wild[:_MOST_CITED]]
+    cells = [
+        shown(values[i], is_datetime) + ("" if is_sample else f" in row {rows[i] + 1:,}")
+        for i in wild[:_MOST_CITED]
+    ]
+    where = "in a sample of the rows" if is_sample else "counting from 1"
     more = f" and {len(wild) - len(cells)} more like them" if len(wild) > len(cells) else ""
     rest = np.delete(values, wild)
     low, high = (shown(end, is_datetime) for end in (rest.min(), rest.max()))
-    return f"{', '.join(cells)}{more} (counting from 1), while the rest lie from {low} to {high}"
+    return f"{', '.join(cells)}{more} ({where}), while the rest lie from {low} to {high}"

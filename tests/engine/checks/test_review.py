@@ -5,7 +5,10 @@ import pandas as pd
 import pytest
 
 from rigid_engine import RigidRegressor
-from rigid_engine.checks.wild import wild_cells
+from rigid_engine.bounds import Bounds
+from rigid_engine.checks.wild import wild_cells, wild_values
+from rigid_engine.preparation.training import prepare
+from rigid_engine.rows import Rows
 from tests.support.gaussians import blank
 
 ALARMS = {"wild_value", "restates_target", "informative_gaps"}
@@ -44,6 +47,15 @@ def test_a_wild_date_is_shown_as_a_date():
     X["seen"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(X.age.round(), unit="D")
     X.loc[0, "seen"] = pd.Timestamp("1924-02-03")
     assert "'seen' has 1924-02-03 in row 1 " in warnings_of(X, y)["wild_value"].message
+
+
+def test_a_sample_gives_no_row_number_since_it_would_be_the_wrong_one():
+    X, y = patients()
+    y[4] = 9000
+    data = prepare(Rows.of(X, y))
+    bounds = Bounds.of(data.source.X, y, data.rows, enforced=False)
+    [warning] = wild_values(data, bounds, is_sample=True)
+    assert "The target has 9,000 (in a sample of the rows)" in warning.message
 
 
 def test_a_wild_value_with_no_weight_is_no_concern():
