@@ -169,9 +169,7 @@ class Predictor:
         X = _for_kernel(X)
         filled, results = self._components(X, first_row)
         if self._blender:
-            codes = self._blender.read_codes(X, codes)
-            blended = self._blender.blend(codes, results[VALUE], results[VARIANCE])
-            results[VALUE], results[VARIANCE] = blended
+            self._blender.blend(self._blender.read_codes(X, codes), results)
         if self._restraint:
             return _Block(filled, results, self._restraint(X, filled, results[VALUE]))
         return _Block(filled, results, np.zeros((2, len(X)), dtype=np.bool_))

@@ -24,11 +24,12 @@ from rigid_engine.predictor import Predictor
 from rigid_engine.preparation.design import Design
 from rigid_engine.preparation.training import TrainingData, prepare
 from rigid_engine.progress import part
-from rigid_engine.report import CurvePoint, SolverReport
+from rigid_engine.report import CurvePoint, FitWarning, SolverReport
 from rigid_engine.rows import Rows
 from rigid_engine.settings import FitSettings
 from rigid_engine.solvers.solver import Solution, Solver, loose
 from rigid_engine.threads import parallel_map
+from rigid_engine.validation.early_stops import EarlyStops
 from rigid_engine.validation.folds import FoldProblem
 from rigid_engine.validation.held_out import HeldOut
 from rigid_engine.validation.selection import select
@@ -74,6 +75,7 @@ class Tuning:
     curve: list[CurvePoint] = field(default_factory=list)
     folds: list[Trained] = field(default_factory=list)
     mean_square: float = np.nan
+    stops: EarlyStops = field(default_factory=EarlyStops)
 
 
 class AdditiveFitter:
@@ -100,13 +102,23 @@ class AdditiveFitter:
 
     def fit(
         self, rows: IntArray, guide: Model, tuning: Tuning, progress: Report
-    ) -> tuple[Trained, SolverReport]:
-        """The final model, solved to the full tolerance."""
+    ) -> tuple[Trained, SolverReport, list[FitWarning]]:
+        """The final model, solved to the full tolerance, and a warning for any loop cut short."""
         survey = self._survey(rows, guide)
         posed = self._pose(survey, rows[:0], tuning.shift, part(progress, 0, 0.8))
         solver = Solver(posed.design, self._settings)
         solution = solver.solve(tuning.gamma, tuning.alpha, part(progress, 0.8, 1))
-        return posed.trained(solution), solution.report
+        stops = replace(tuning.stops, final_moments=not posed.moments.converged)
+        warnings = [
+            replace(w, message=f"In the additive model: {w.message}") for w in stops.warnings()
+        ]
+        if solution.report.status != "converged":
+            message = (
+                "The additive model's solve did not converge: its duality gap is "
+                f"{solution.report.duality_gap:.2g}, above the tolerance. Raise max_iter."
+            )
+            warnings.append(FitWarning("not_converged", message))
+        return posed.trained(solution), solution.report, warnings
 
     def _tune(
         self, surveys: list["_Survey"], tests: list[IntArray], shift: float | None, progress: Report
@@ -129,7 +141,9 @@ class AdditiveFitter:
         # On the logarithm's scale the curve has only its shape to give.
         unit = mean_square / max(best.mean_square, np.finfo(np.float64).eps ** 2)
         curve = [CurvePoint(t.gamma, (unit * t.mean_square) ** 0.5) for t in selection.curve]
-        return Tuning(shift, best.gamma, best.alpha, curve, folds, mean_square)
+        unconverged = sum(not each.moments.converged for each in posed)
+        stops = EarlyStops(False, unconverged, selection.unfinished_gaps)
+        return Tuning(shift, best.gamma, best.alpha, curve, folds, mean_square, stops)
 
     def _survey(self, rows: IntArray, guide: Model) -> "_Survey":
         material, layout = self._material, self._material.layout

@@ -19,7 +19,7 @@ class Material:
     Attributes:
         codes: (n, c) as a prediction would see them.
         tame_codes: (n, c) to learn from, with a gap in place of each wild number.
-        weights: (n,) 0 for a row that is unusable, or whose target is wild.
+        weights: (n,) about 1 on average, and 0 for a row that is unusable, or whose target is wild.
         parts_pools: whether the codes tell apart the levels that share a term.
     """
 
@@ -44,6 +44,8 @@ class Material:
                 tame_codes[seen[wild_cells(codes[seen, j])], j] = np.nan
         weights = np.zeros(len(source))
         weights[rows] = 1.0 if source.weights is None else source.weights[rows]
+        # Survey weights are in the thousands, and must not pass for that many rows of evidence.
+        weights /= weights[rows].mean()
         weights[rows[wild_cells(source.y[rows])]] = 0.0
         return cls(layout, codes, tame_codes, source.y, weights, source.groups, parts_pools)
 

@@ -12,7 +12,7 @@ from rigid_engine.boosting.fitting import Grown
 from rigid_engine.boosting.lesson import blanked_copy
 from rigid_engine.mixture.blending import blend
 from rigid_engine.model import FIRST_BOOSTER
-from rigid_engine.prediction.members import boost
+from rigid_engine.prediction.boosters import Boosters
 from rigid_engine.predictor import Predictor
 from rigid_engine.threads import parallel_map
 from rigid_engine.validation.held_out import HeldOut
@@ -59,7 +59,7 @@ class Contest:
             own = Predictor(components.models[k], cache_bytes=0).predict(
                 material.layout.expand(codes)
             )
-            boosted = [boost(each.folds[k], reading) for each in grown]
+            boosted = Boosters.of([each.folds[k] for each in grown]).predict(reading)
             members = np.column_stack([own.value, reading.value, *boosted])
             return _Answers(rows, members, reading.failing > 0)
 

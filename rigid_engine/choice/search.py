@@ -192,7 +192,7 @@ class _Search:
         needed[:FIRST_BOOSTER] = True
         grown = [each for each, keep in zip(grown, needed[FIRST_BOOSTER:], strict=True) if keep]
         halfway = 0.2 if grown else 1.0
-        trained, solver = self._fitter.fit(
+        trained, solver, warnings = self._fitter.fit(
             self._rows, self._guide, tuning, part(progress, 0, halfway)
         )
         boosters = fit_boosters(material, trained, grown, self._seed, part(progress, halfway, 1))
@@ -218,6 +218,7 @@ class _Search:
             ]
             held_out = HeldOut(held_out.splits, models, predictions)
         report = replace(base.report, gamma=tuning.gamma, alpha=tuning.alpha, solver=solver)
+        report = replace(report, warnings=[*report.warnings, *warnings])
         return Choice(replace(base.model, ensemble=ensemble), held_out, report, tuning.curve)
 
     def _gap_costs(self, base: Model, ensemble: Ensemble) -> FloatArray:

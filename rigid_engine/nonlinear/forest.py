@@ -35,30 +35,32 @@ class Forest:
     values: FloatArray
 
     @cached_property
-    def _links(self) -> NDArray[np.int32]:
+    def links(self) -> NDArray[np.int32]:
         """(N, 2) each node's input and first child, side by side as they are read together."""
         splits = self.inputs != LEAF
         children = self.n_trees + 2 * (np.cumsum(splits) - 1)
         return np.column_stack([self.inputs, children]).astype(np.int32)
 
     @cached_property
-    def _numbers(self) -> FloatArray:
+    def numbers(self) -> FloatArray:
+        """(N,) the threshold of a split, or the value of a leaf."""
         return np.where(self.inputs == LEAF, self.values, self.thresholds)
 
     @property
     def nbytes(self) -> int:
-        return 5 * self.values.nbytes
+        """With the arrays that are derived from it to predict."""
+        return 7 * self.values.nbytes
 
     def predict(self, X: FloatArray) -> FloatArray:
         """The (n,) sums for (n, f) inputs, which must be C-contiguous and hold no NaN."""
         sums = np.empty(len(X))
-        _add_leaves(self.n_trees, self._links, self._numbers, X, sums)
+        add_leaves(self.n_trees, self.links, self.numbers, X, sums)
         return sums
 
     def credit(self, X: FloatArray) -> FloatArray:
         """(n, f) how far the splits on each input moved each row's sum from that of the roots."""
         credits = np.zeros(X.shape)
-        _credit_splits(self.n_trees, self._links, self._numbers, self.values, X, credits)
+        _credit_splits(self.n_trees, self.links, self.numbers, self.values, X, credits)
         return credits
 
     def to_export(self) -> dict[str, Any]:
@@ -85,7 +87,7 @@ class Forest:
 
 
 @kernel
-def _add_leaves(
+def add_leaves(
     n_trees: int, links: NDArray[np.int32], numbers: FloatArray, X: FloatArray, sums: FloatArray
 ) -> None:
     """All trees descend together, a level at a time, with no branch to mispredict.

@@ -15,7 +15,7 @@ from rigid_engine.prediction.inference import Stack, predict_groups
 # Larger batches share factors within themselves, and would only flush the cache.
 LARGEST_CACHED_BATCH = 8
 _ONE_GROUP = np.array([0, 1])
-_FROM_THE_START = np.array([0])
+_FROM_THE_START, _TO_COMPUTE = np.array([0]), np.array([-1])
 _EACH_ROW = [np.array([i]) for i in range(LARGEST_CACHED_BATCH)]
 
 
@@ -40,6 +40,7 @@ class Conditioner:
     def __init__(self, model: Model, stored: Iterable[PatternFactor], cache_bytes: int) -> None:
         self.stack = Stack.of(model)
         self.factors = FactorStore(self.stack, stored, cache_bytes)
+        self._keeps = cache_bytes > 0 or len(self.factors.stored) > 0
         self._terms = model.layout.terms
         covariances = sum(component.covariance.nbytes for component in model.components)
         self._fixed_bytes = covariances + sum(array.nbytes for array in self.stack)
@@ -62,9 +63,11 @@ class Conditioner:
         filled, results = np.empty(X.shape), np.empty((3, len(X)))
         if len(X) <= LARGEST_CACHED_BATCH:
             for i in range(len(X)):
-                factors = self.factors.for_row(X[i])
-                groups = _EACH_ROW[i], _ONE_GROUP
-                self._run(X, groups, factors, _FROM_THE_START, filled, results, first_row)
+                factors = self.factors.for_row(X[i]) if self._keeps else self.factors.stored
+                starts = _FROM_THE_START if self._keeps else _TO_COMPUTE
+                self._run(
+                    X, (_EACH_ROW[i], _ONE_GROUP), factors, starts, filled, results, first_row
+                )
         else:
             missing = np.isnan(X)
             rows, row_starts = groups = group_rows(missing)

@@ -6,9 +6,11 @@ import numpy as np
 
 from rigid_engine.arrays import FloatArray
 from rigid_engine.model import ADDITIVE, COMPONENTS, FIRST_BOOSTER, Booster, Ensemble, Model
+from rigid_engine.prediction.boosters import Boosters
 from rigid_engine.prediction.codes import CodeReader
 from rigid_engine.prediction.explanation import Account, Explainer, reconcile
-from rigid_engine.prediction.members import AdditiveReader, Reading, TreeInputs, boost
+from rigid_engine.prediction.inference import VARIANCE
+from rigid_engine.prediction.members import AdditiveReader, Reading, TreeInputs
 
 # A step down a tree takes about as long as this many multiply-adds.
 _OPERATIONS_A_TREE = 100
@@ -21,6 +23,7 @@ class Blender:
         self._ensemble = ensemble
         self.read_codes = CodeReader(model.layout, ensemble.parts_pools)
         self.reader = AdditiveReader(ensemble.additive, cache_bytes)
+        self._boosters = Boosters.of(ensemble.boosters)
         # Only the order of variances matters to calibration, but their parts must be of one size.
         share = float(ensemble.weights[0, COMPONENTS])
         units = (model.target_scale / ensemble.additive.linear.target_scale) ** 2
@@ -35,36 +38,29 @@ class Blender:
     def nbytes(self) -> int:
         return self._fixed_bytes + self.reader.conditioner.nbytes
 
-    def blend(
-        self, codes: FloatArray, value: FloatArray, variance: FloatArray
-    ) -> tuple[FloatArray, FloatArray]:
-        """The (n,) value and variance of (n, c) codes, given those of the model's components."""
-        ensemble, reading = self._ensemble, self.reader(codes)
-        members = np.empty((len(codes), ensemble.weights.shape[1]))
-        members[:, COMPONENTS], members[:, ADDITIVE] = value, reading.value
-        for k, booster in enumerate(ensemble.boosters, FIRST_BOOSTER):
-            members[:, k] = boost(booster, reading)
-        members *= self._weights(reading)
-        own, additive = self._variance_weights
-        of_trees = np.add.reduce(np.isnan(codes) * ensemble.gap_costs, axis=1)
-        return np.add.reduce(members, 1), own * variance + additive * reading.variance + of_trees
+    def blend(self, codes: FloatArray, results: FloatArray) -> None:
+        """Turn the components' (3, n) `results` for (n, c) codes into the ensemble's."""
+        reading, (own, additive) = self.reader(codes), self._variance_weights
+        results[VARIANCE] = own * results[VARIANCE] + additive * reading.variance
+        self._boosters.blend(self._ensemble, codes, reading, results)
 
     def account(self, codes: FloatArray, components: Account, with_gains: bool) -> Account:
         """Blend the members' accounts of (n, c) codes, given that of the model's components."""
         ensemble, reading = self._ensemble, self.reader(codes)
         additive = self._explainer(reading.terms, with_gains)
         of_additive = self._additive_contributions(reading, additive.contributions)
-        weights = self._weights(reading)[:, :, None]
+        weights = ensemble.weights.take(reading.failing > 0, axis=0)[:, :, None]
         total = weights[:, COMPONENTS] * components.contributions
         total += weights[:, ADDITIVE] * of_additive
-        for k, booster in enumerate(ensemble.boosters, FIRST_BOOSTER):
-            total += weights[:, k] * self._booster_contributions(booster, reading, of_additive)
+        values, empties = self._boosters.predict(reading), self._boosters.predict(self._empty)
+        for k, booster in enumerate(ensemble.boosters):
+            of_trees = self._booster_contributions(
+                booster, reading, values[k], empties[k], of_additive
+            )
+            total += weights[:, FIRST_BOOSTER + k] * of_trees
         own, weight = self._variance_weights
         gains = own * components.gains + weight * additive.gains
         return Account(total, components.spread, gains + np.isnan(codes) * ensemble.gap_costs)
-
-    def _weights(self, reading: Reading) -> FloatArray:
-        return self._ensemble.weights.take(reading.failing > 0, axis=0)
 
     @cached_property
     def _explainer(self) -> Explainer:
@@ -94,12 +90,16 @@ class Blender:
         return reconcile(contributions, reading.value - self._empty.value)
 
     def _booster_contributions(
-        self, booster: Booster, reading: Reading, of_additive: FloatArray
+        self,
+        booster: Booster,
+        reading: Reading,
+        value: FloatArray,
+        empty: FloatArray,
+        of_additive: FloatArray,
     ) -> FloatArray:
         """Splits on the whole row, such as on the additive value, go to the columns behind it."""
         credit = booster.forest.credit(reading.inputs)
         credit[(reading.inputs == self._empty.inputs).all(axis=1)] = 0.0
-        value, empty = boost(booster, reading), boost(booster, self._empty)
         contributions = credit @ self._owners
         contributions *= _secant(value, empty) if booster.aim == "logarithm" else booster.unit
         if booster.aim == "residual":

@@ -1,4 +1,4 @@
-"""What each member of an ensemble makes of a block of rows."""
+"""What an additive model makes of a block of rows, for itself and for the trees on top of it."""
 
 from typing import NamedTuple
 
@@ -6,13 +6,15 @@ import numpy as np
 
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.compiled import kernel
-from rigid_engine.model import Additive, Booster
+from rigid_engine.model import Additive
 from rigid_engine.nonlinear.lookups import Lookups, gap_flags
 from rigid_engine.prediction.conditioner import Conditioner
 from rigid_engine.prediction.inference import VALUE, VARIANCE
 
 # Below any standardised term, so that one split sets the gaps apart.
 _GAP_MARK = -1e6
+# Up to this size, a usual pattern's factor is computed sooner than it is looked up.
+_MOST_UNCACHED_TERMS = 64
 
 
 class TreeInputs(NamedTuple):
@@ -64,7 +66,8 @@ class AdditiveReader:
     def __init__(self, additive: Additive, cache_bytes: int = 0) -> None:
         self.additive = additive
         self.lookups = Lookups.of(additive.lookups)
-        self.conditioner = Conditioner(additive.linear, (), cache_bytes)
+        worth_caching = len(additive.lookups) > _MOST_UNCACHED_TERMS
+        self.conditioner = Conditioner(additive.linear, (), cache_bytes * worth_caching)
         linear, stack = additive.linear, self.conditioner.stack
         self._units = np.array([stack.means[0], stack.inverse_scale])
         self._target_units = float(linear.baseline), float(linear.target_scale)
@@ -85,14 +88,6 @@ class AdditiveReader:
             # The mean of a log-normal, as the gaps leave the logarithm uncertain.
             value = link.gain * np.exp(np.minimum(value + variance / 2, link.ceiling)) - link.shift
         return Reading(terms, value, variance, flags[:, -1], inputs)
-
-
-def boost(booster: Booster, reading: Reading) -> FloatArray:
-    """(n,) one booster's predictions."""
-    sums = booster.forest.predict(reading.inputs)
-    if booster.aim == "logarithm":
-        return booster.unit * np.exp(np.minimum(sums, booster.start))
-    return booster.unit * sums + (reading.value if booster.aim == "residual" else booster.start)
 
 
 @kernel

@@ -5,7 +5,14 @@ import numpy as np
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.compiled import kernel
 from rigid_engine.gaps.triangular import dot, factorise_one, multiply, multiply_transposed
-from rigid_engine.prediction.inference import SHARE, VALUE, Stack, condition, factorise_all
+from rigid_engine.prediction.inference import (
+    SHARE,
+    VALUE,
+    VARIANCE,
+    Stack,
+    condition,
+    factorise_all,
+)
 
 # Three-point Gauss–Hermite quadrature for a standard normal.
 _NODES = (-(3.0**0.5), 0.0, 3.0**0.5)
@@ -14,7 +21,7 @@ _N_QUANTILES = 24
 _NEGLIGIBLE_SHARE = 1e-6
 
 # What each component believes of a number t that a measurement would reveal, and of the target.
-_WEIGHT, _TARGET, _CENTRE, _SPREAD, _LINK = range(5)
+_WEIGHT, _TARGET, _WITHIN, _CENTRE, _SPREAD, _LINK = range(6)
 
 
 @kernel
@@ -110,7 +117,7 @@ def _weigh_gaps(
         for k in range(len(fills)):
             fills[k, j] -= mean
 
-    beliefs, combined, stop = np.empty((n_kept, 5)), np.empty(len(gaps)), 0
+    beliefs, combined, stop = np.empty((n_kept, 6)), np.empty(len(gaps)), 0
     while stop < len(gaps):
         start = stop
         while stop < len(gaps) and owners[gaps[stop]] == owners[gaps[start]]:
@@ -136,6 +143,7 @@ def _weigh_gaps(
         for index in range(n_kept):
             k, belief = kept[index], beliefs[index]
             belief[_WEIGHT], belief[_TARGET] = parts[SHARE, k], parts[VALUE, k] - value
+            belief[_WITHIN] = parts[VARIANCE, k]
             belief[_CENTRE] = belief[_LINK] = 0.0
             combined[:] = 0.0
             for a in range(start, stop):
@@ -163,18 +171,19 @@ def _gain(beliefs: FloatArray) -> float:
     """The target's variance that knowing t is expected to remove.
 
     Knowing t narrows each component, by Cov(t, y)²/Var(t), and also tells the components apart.
-    What remains between them is averaged over equally likely values of t.
+    What remains is averaged over equally likely values of t.
     """
     n_components, gain = len(beliefs), 0.0
     nodes, heights = np.empty(3 * n_components), np.empty(n_components)
     for k in range(n_components):
         belief = beliefs[k]
-        gain += belief[_WEIGHT] * (belief[_LINK] ** 2 / belief[_SPREAD] + belief[_TARGET] ** 2)
+        gain += belief[_WEIGHT] * (belief[_WITHIN] + belief[_TARGET] ** 2)
+        belief[_WITHIN] = max(belief[_WITHIN] - belief[_LINK] ** 2 / belief[_SPREAD], 0.0)
         heights[k] = np.log(belief[_WEIGHT] / np.sqrt(belief[_SPREAD]))
         for n in range(3):
             nodes[3 * k + n] = belief[_CENTRE] + np.sqrt(belief[_SPREAD]) * _NODES[n]
     if n_components == 1:
-        return gain
+        return max(gain - beliefs[0, _WEIGHT] * beliefs[0, _WITHIN], 0.0)
 
     mass, n_passed, logs = 0.0, 0, np.empty(n_components)
     for node in np.argsort(nodes):
@@ -192,6 +201,7 @@ def _gain(beliefs: FloatArray) -> float:
             belief, share = beliefs[k], np.exp(logs[k] - largest)
             offset = nodes[node] - belief[_CENTRE]
             target = belief[_TARGET] + belief[_LINK] / belief[_SPREAD] * offset
-            total, first, second = total + share, first + share * target, second + share * target**2
+            total, first = total + share, first + share * target
+            second += share * (belief[_WITHIN] + target**2)
         gain -= (second / total - (first / total) ** 2) * n_quantiles / _N_QUANTILES
     return max(gain, 0.0)

@@ -89,3 +89,5 @@ def test_the_robust_loss_is_certified_without_validation():
     assert found.report.solver.iterations > 1
     assert found.report.solver.duality_gap <= 1e-6
     assert rmse(found.model, X, y) < 0.25
+    capped = fit(gapped, y, FitSettings(model="additive", cv=0, gamma=0.1, max_iter=1)).report
+    assert any(w.code == "not_converged" and "additive" in w.message for w in capped.warnings)
