@@ -13,6 +13,8 @@ from rigid_engine.prediction.inference import VALUE, VARIANCE
 
 # Below any standardised term, so that one split sets the gaps apart.
 _GAP_MARK = -1e6
+# Trees that never saw a failure take it for a value, and the others can tell that it is a fill.
+_FAILURE_MARK = -1.0
 # Up to this size, a usual pattern's factor is computed sooner than it is looked up.
 _MOST_UNCACHED_TERMS = 64
 
@@ -23,7 +25,7 @@ class TreeInputs(NamedTuple):
     Attributes:
         filled: its terms, standardised, with RIGID's fills.
         marked: the same, but far below all values at a gap of the usual sort.
-        flags: each column's `gap_flags`.
+        flags: each column's `gap_flags`, but below 0 at a gap that is more likely a failure.
         whole_row: the share of failed inputs, then the additive model's value and deviation.
     """
 
@@ -105,11 +107,14 @@ def _gather(
     """Write the `TreeInputs` of each row."""
     q = len(columns)
     for i in range(len(filled)):
-        for t in range(q):
-            inputs[i, t] = (filled[i, t] - units[0, t]) * units[1, t]
-            is_usual_gap = np.isnan(terms[i, t]) and flags[i, columns[t]] > 0.5
-            inputs[i, q + t] = _GAP_MARK if is_usual_gap else inputs[i, t]
         for j in range(flags.shape[1]):
             inputs[i, 2 * q + j] = flags[i, j]
+        for t in range(q):
+            inputs[i, t] = inputs[i, q + t] = (filled[i, t] - units[0, t]) * units[1, t]
+            if np.isnan(terms[i, t]):
+                if flags[i, columns[t]] > 0.5:
+                    inputs[i, q + t] = _GAP_MARK
+                else:
+                    inputs[i, 2 * q + columns[t]] = _FAILURE_MARK
         inputs[i, -2] = (results[VALUE, i] - baseline) / target_scale
         inputs[i, -1] = np.sqrt(results[VARIANCE, i]) / target_scale
