@@ -18,6 +18,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=list(EXPERIMENTS), help="these experiments")
     parser.add_argument("--skip", help=f"leave out these of: {', '.join(LABELS)}", **methods)
     parser.add_argument("--rerun", help="discard the kept results of these first", **methods)
+    parser.add_argument("--draws", type=int, help="at most this many draws of each problem")
     args = parser.parse_args()
     if args.data is None and args.only != ["sparse"]:
         parser.error('give --data DIR (see docs/accuracy.md), or "--only sparse", which needs none')
@@ -26,7 +27,7 @@ def main() -> None:
     cases = [
         (series, draw)
         for series in plan
-        for draw in range(int(series.quick) if args.quick else series.draws)
+        for draw in range(int(series.quick) if args.quick else series.draws)[: args.draws]
     ]
     chosen = [method for method in LABELS if method not in args.skip]
     folder = args.out / "accuracy"
