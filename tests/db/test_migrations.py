@@ -1,16 +1,24 @@
 import importlib
+import shutil
 import subprocess
 import sys
 from contextlib import closing, nullcontext
+from pathlib import Path
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import inspect, text
 
-from app.context import open_database
+from app.context import open_context, open_database
+from app.datasets.schemas import DatasetQuery
+from app.datasets.service import list_datasets, size_of
 from app.db.database import Database
 from app.db.orm import Base
+from app.jobs.schemas import JobQuery
+from app.jobs.service import list_jobs
+from app.models.schemas import ModelQuery
+from app.models.service import get_report, list_models
 from app.settings import Settings
 from tests.support.databases import postgres_database
 
@@ -79,3 +87,16 @@ def test_a_migration_that_fails_half_way_leaves_nothing(backend, tmp_path):
             with pytest.raises(Exception, match="already exists"), open_database(settings):
                 pass
             assert inspect(db.engine).get_table_names() == ["api_keys"]
+
+
+def test_the_first_releases_rows_can_be_searched_sorted_and_shown_in_full(tmp_path):
+    shutil.unpack_archive(Path(__file__).parents[1] / "releases/0.1.0/data.zip", tmp_path)
+    with open_context(Settings(data_dir=tmp_path)) as context:
+        mixture, linear = list_models(context, ModelQuery(search="Y", sort="cv_rmse")).items
+        assert (linear.kind, mixture.kind) == ("linear", "mixture")
+        assert list_models(context, ModelQuery(sort="cv_r2")).items == [linear, mixture]
+        assert linear.coefficient_intervals.shrunken
+        assert get_report(context, mixture.id).kind == "mixture"
+        [dataset] = list_datasets(context, DatasetQuery(search="tree")).items
+        assert size_of(context, dataset.id) == dataset.size_bytes
+        assert len(list_jobs(context, JobQuery(search="trees")).items) == 3
