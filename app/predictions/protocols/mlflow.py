@@ -51,6 +51,11 @@ from rigid_engine.severity import ranked
 _FORMS = ("dataframe_records", "dataframe_split", "instances", "inputs")
 # Answers are matched to rows by position alone, so none may be taken for a title or a total.
 _EVERY_RECORD = ReadOptions(skip_rows=0, skip_footer=0)
+# With `PlainTextResponse` as the class, OpenAPI would say that the errors are plain text too.
+_PLAIN_TEXT: dict[str, Any] = {
+    "response_class": Response,
+    "responses": {200: {"content": {"text/plain": {"schema": {"type": "string"}}}}},
+}
 _ERROR_CODES = {
     404: "RESOURCE_DOES_NOT_EXIST",
     422: "INVALID_PARAMETER_VALUE",
@@ -174,15 +179,15 @@ async def invocations(request: Request, ref: ModelRef) -> Response:
         return send_file(reply.open("rb"), JSON)
 
 
-@router.get("/ping", response_class=PlainTextResponse)
-@router.get("/health", response_class=PlainTextResponse, name="mlflow_health")
+@router.get("/ping", **_PLAIN_TEXT)
+@router.get("/health", **_PLAIN_TEXT, name="mlflow_health")
 async def mlflow_ping(request: Request, ref: ModelRef) -> Response:
     """Answers once the model is loaded, and 404 if there is none."""
     await model_of(request, ref)
     return PlainTextResponse("\n")
 
 
-@router.get("/version", response_class=PlainTextResponse)
+@router.get("/version", **_PLAIN_TEXT)
 async def mlflow_version(request: Request, ref: ModelRef) -> Response:
     """The server's release, where MLflow gives its own."""
     await model_of(request, ref)
