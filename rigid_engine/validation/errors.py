@@ -7,7 +7,6 @@ import numpy as np
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.preparation.training import TrainingData
 from rigid_engine.report import CurvePoint, GapError, Pair, Validation
-from rigid_engine.rows import Rows
 from rigid_engine.splits import Splits
 from rigid_engine.validation.baselines import score_baselines, scores
 from rigid_engine.validation.held_out import HeldOut
@@ -32,21 +31,26 @@ def summarise_errors(
         by_gaps=_by_gaps(_count_gaps(data, scored), actual - predicted, weights),
         sample=[Pair(float(actual[i]), float(predicted[i])) for i in shown],
         scheme=splits.scheme,
-        fingerprint=fingerprint(data.source, splits),
+        fingerprint=fingerprint(data, splits),
     )
 
 
-def fingerprint(source: Rows, splits: Splits) -> str:
+def fingerprint(data: TrainingData, splits: Splits) -> str:
     """The same for two fits only if they scored the same rows, under the same scheme.
 
-    It covers the rows' positions, targets and weights, and any groups or order. It leaves out the
-    features, which two versions of a model may choose differently, and which fold a row fell in.
+    It covers the rows' places among the usable ones, their targets and weights, and any groups or
+    order. It leaves out the features, which two versions of a model may choose differently, and
+    which fold a row fell in.
     """
-    scored = np.sort(splits.held_out)
+    source, scored = data.source, np.sort(splits.held_out)
     digest = hashlib.blake2b(splits.scheme.encode(), digest_size=_FINGERPRINT_BYTES)
-    digest.update(scored.astype("<i8").tobytes())
-    for column in (source.y, source.weights, source.groups, source.order):
-        digest.update(b"-" if column is None else column[scored].astype("<f8").tobytes())
+    ranks = [
+        None if column is None else np.unique(column[scored], return_inverse=True)[1]
+        for column in (source.groups, source.order)
+    ]
+    places = np.searchsorted(data.rows, scored)
+    for column in (places, source.y[scored], source.weights_of(scored), *ranks):
+        digest.update(b"-" if column is None else column.astype("<f8").tobytes())
     return digest.hexdigest()
 
 
