@@ -99,7 +99,7 @@ class Ensemble:
 
     Attributes:
         weights: (2, 2 + boosters) of those members in turn. The second row is for rows with
-            failing inputs: gaps in columns that had none in training.
+            failing inputs: gaps in columns that had few or none in training.
         gap_costs: (c,) the variance that a gap in each column adds to the trees' error.
         parts_pools: whether the levels that share a term are told apart, by their codes.
     """

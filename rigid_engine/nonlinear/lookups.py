@@ -11,7 +11,7 @@ from rigid_engine.compiled import kernel
 from rigid_engine.fields import Fields
 
 # A column with no more than this share of gaps in training is expected to be there.
-RELIABLE_RATE = 0.005
+RELIABLE_RATE = 0.03
 # The distance between two knots must not overflow.
 _LARGEST_KNOT = 1e300
 

@@ -91,3 +91,12 @@ def test_the_robust_loss_is_certified_without_validation():
     assert rmse(found.model, X, y) < 0.25
     capped = fit(gapped, y, FitSettings(model="additive", cv=0, gamma=0.1, max_iter=1)).report
     assert any(w.code == "not_converged" and "additive" in w.message for w in capped.warnings)
+
+
+def test_a_rare_gap_still_tells_of_the_target():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2000, 3))
+    X[::50, 2] = np.nan
+    truth = X[:, 0] + 5 * np.isnan(X[:, 2])
+    model = fit(X[:1000], truth[:1000] + rng.normal(size=1000), ADDITIVE).model
+    assert rmse(model, X[1000::50], truth[1000::50]) < 0.7

@@ -107,3 +107,9 @@ def test_units_constant_and_empty_columns_make_no_difference():
     odd = np.column_stack([X * [1e-12, 1e9, 1.0] + [0, 0, 1e6], [7.31] * 150, [np.nan] * 150])
     scaled = Predictor(fit(odd, 1e8 * y, settings).model).predict(odd).value
     assert_allclose(scaled / 1e8, plain, rtol=1e-6)
+
+
+def test_the_smallest_table_that_trees_accept_gives_finite_answers():
+    X, y = rows(20, seed=0)
+    prediction = Predictor(fit(X, y, BOOSTED, layout=LAYOUT).model).predict(X, 0.8, explain=True)
+    assert np.isfinite([prediction.value, prediction.lower, prediction.upper]).all()
