@@ -13,8 +13,7 @@ from app.cli.fit import fit
 from app.cli.keys import keys
 from app.cli.predict import predict
 from app.errors import Problem
-
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+from app.processes import OBJECTS_BETWEEN_COLLECTIONS
 
 cli = typer.Typer(
     name="rigid",
@@ -53,7 +52,7 @@ def _options(
 
 def main() -> None:
     # A short command spends a fifth of its time looking for garbage among the modules it imports.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
     try:
         cli()
