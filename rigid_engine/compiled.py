@@ -49,12 +49,12 @@ def _checksum_of_imports(function: Callable[..., Any]) -> int:
     This puts in the name all that it compiles in from elsewhere: constants, and other kernels,
     whose names hold such a checksum in turn.
     """
-    used = [
-        f"{name}={value.__qualname__ if is_jitted(value) else value}"
-        for name, value in sorted(function.__globals__.items())
-        if isinstance(value, int | float)
-        or (is_jitted(value) and value.__module__ != function.__module__)
-    ]
+    used = []
+    for name, value in sorted(function.__globals__.items()):
+        if isinstance(value, int | float):
+            used.append(f"{name}={value}")
+        elif is_jitted(value) and value.__module__ != function.__module__:
+            used.append(f"{name}={value.py_func.__qualname__}")
     source = Path(function.__code__.co_filename).read_bytes()
     return zlib.crc32(source + ",".join(used).encode())
 
@@ -95,4 +95,4 @@ class _Announcer(event.Listener):
         """Only starts are counted: a kernel ends after all those that it calls."""
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Announcer())  # type: ignore[no-untyped-call]
