@@ -98,6 +98,7 @@ class _Analysis:
             for j in (-1, *self._kept):
                 self._note(j, _UNAVAILABLE, reason)
             return
+        self._drop_rarely_seen()
         self._drop(complete_aliases(self._standardised()))
         regression = self._fit(part(progress, 0.0, 0.15))
         if aliases := incomplete_aliases(self._standardised(), regression.of_terms.precision):
@@ -138,6 +139,15 @@ class _Analysis:
         target = (self._rows.y - self._target.mean) / self._target.scale
         return Regression.fit(self._standardised(), target, self._weights, progress)
 
+    def _drop_rarely_seen(self) -> None:
+        """The other terms would fit such a term exactly, and so claim to know all its gaps."""
+        counts = self._terms.count[self._kept]
+        is_rare = counts < min(len(self._kept) + 2, counts.max())
+        for j, count in zip(self._kept[is_rare], counts[is_rare], strict=True):
+            note = f"Left out, as {count:,} seen rows are too few for {len(counts):,} terms."
+            self._note(j, _UNAVAILABLE, note)
+        self._kept = self._kept[~is_rare]
+
     def _drop(self, aliases: dict[int, IntArray]) -> None:
         kept, absorbed = self._kept, defaultdict(list)
         for position, partners in aliases.items():
@@ -159,7 +169,8 @@ class _Analysis:
             unit /= float(self._terms.scale[j])
         value, uncertainty = regression.contrast(point)
         if uncertainty is None:
-            self._note(j, _UNAVAILABLE, "The gaps leave it undetermined.")
+            note = "The gaps leave it undetermined. Leave out the columns that are mostly gaps."
+            self._note(j, _UNAVAILABLE, note)
             return
 
         n_rows, seen_share = len(self._rows), 1 - uncertainty.missing_information

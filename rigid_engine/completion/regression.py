@@ -19,14 +19,14 @@ from rigid_engine.joint import TARGET, TERMS, with_target
 from rigid_engine.moments.gaussian import Moments
 from rigid_engine.preparation.blocks import Blocks
 
-# This many rows of uncorrelated terms are added, to settle the covariances that no row shows.
-# They have no target, so they pull no coefficient towards 0.
-_PRIOR_ROWS = 0.25
+# Rows of uncorrelated terms are added, to settle the covariances that no row shows: this many, or
+# more where there are more of those. They have no target, so they pull no coefficient towards 0.
+_PRIOR_ROWS, _PRIOR_ROWS_A_TERM = 0.25, 1 / 32
 # Keeps the covariance invertible when the terms fit the target exactly.
 _LEAST_RESIDUAL_VARIANCE = 1e-12
-# On the squared length of EM's last step, in standard errors.
-_TOLERANCE = 1e-4
-_MOST_ITERATIONS = 1000
+# On the squared length of EM's last step in standard errors: in all, or for each parameter.
+_TOLERANCE, _TOLERANCE_A_PARAMETER = 1e-4, 1e-6
+_MOST_ITERATIONS = 500
 
 
 @dataclass(frozen=True)
@@ -49,14 +49,15 @@ class Regression:
         if np.isnan(terms).any():
             spread = np.sqrt(n_terms) * np.vstack([np.eye(n_terms), -np.eye(n_terms)])
             values = np.vstack([values, np.pad(spread, [(0, 0), (0, 1)], constant_values=np.nan)])
-            weights = np.append(weights, np.full(len(spread), _PRIOR_ROWS / len(spread)))
+            prior = max(_PRIOR_ROWS, _PRIOR_ROWS_A_TERM * n_terms)
+            weights = np.append(weights, np.full(len(spread), prior / len(spread)))
         blocks = blocks_of(values, weights)
         n_parameters = (n_terms + 1) * (n_terms + 4) / 2
         moments = estimate(
             blocks,
             0.0,
             adjust=partial(_with_unbiased_residuals, n_rows=len(target)),
-            tolerance=_TOLERANCE / n_parameters,
+            tolerance=max(_TOLERANCE / n_parameters, _TOLERANCE_A_PARAMETER),
             max_iterations=_MOST_ITERATIONS,
             progress=progress,
         )

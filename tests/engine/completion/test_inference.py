@@ -90,6 +90,7 @@ def test_an_order_allows_for_errors_that_persist():
 
 def test_with_gaps_it_is_the_maximum_of_the_likelihood_and_its_curvature(monkeypatch):
     monkeypatch.setattr(regression, "_PRIOR_ROWS", 1e-9)
+    monkeypatch.setattr(regression, "_PRIOR_ROWS_A_TERM", 0)
     X, y, rng = sample(5, n=120)
     X = np.where(rng.random((120, 2)) < 0.3, np.nan, X[:, :2])
     rows, n = np.column_stack([X, y]), len(y)
@@ -193,6 +194,14 @@ def test_an_effect_that_the_gaps_hide_is_not_reported_as_precise():
     assert "never varies where 'x0' is seen" in terms["x2"].note
     assert terms["x2"].estimate is None or terms["x2"].standard_error > 1
     assert terms["x0"].lower < 1 < terms["x0"].upper < 1.2
+
+
+def test_a_column_that_is_hardly_seen_is_left_out_and_spoils_no_other():
+    X, y, _ = sample(12)
+    X[4:, 2] = np.nan
+    result = infer(X, y)
+    assert "4 seen rows are too few" in result.estimates.pop().note
+    assert_agrees(result, sm.OLS(y, sm.add_constant(X[:, :2])).fit())
 
 
 @pytest.mark.parametrize("case", ["constant", "empty", "wide", "exact", "one group", "apart"])
