@@ -36,7 +36,8 @@ class Material:
         """`given` are the encoder's codes, if the caller has them."""
         source, layout, rows = data.source, data.layout, data.rows
         parts_pools = given is not None and any(column.pooled for column in layout.columns)
-        codes = CodeReader(layout, parts_pools)(np.require(source.X, requirements="CW"), given)
+        terms = np.require(source.X, requirements=["C", "W"])
+        codes = CodeReader(layout, parts_pools)(terms, given)
         tame_codes = codes.copy()
         for j, column in enumerate(layout.columns):
             if not column.levels:

@@ -87,7 +87,7 @@ class Lesson:
     def begin(self, recipe: Recipe, held_out: Seen | None = None) -> Growth:
         n_rows = len(self._seen.y) if recipe.corrects else self._n_plain
         training = self._examples(recipe, self._seen, n_rows)
-        scored = held_out and self._examples(recipe, held_out, len(held_out.y))
+        scored = self._examples(recipe, held_out, len(held_out.y)) if held_out else None
         parameters = recipe.parameters(training.inputs.shape[1]) | {"seed": self._seed % 2**31}
         unit = self._mean if recipe.aim == "logarithm" else self._scale
         return Growth(parameters, training, scored, unit=unit)

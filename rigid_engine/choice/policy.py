@@ -48,7 +48,8 @@ def enough_folds(held_out: HeldOut, material: Material) -> HeldOut:
             'which the target and a feature vary. Add rows, or use model="linear".',
         )
     scored = np.cumsum([len(folds[k].test) for k in rich])
-    return some_folds(held_out, rich[: max(FEWEST_FOLDS, 1 + scored.searchsorted(ENOUGH_HELD_OUT))])
+    n_folds = max(FEWEST_FOLDS, 1 + int(scored.searchsorted(ENOUGH_HELD_OUT)))
+    return some_folds(held_out, rich[:n_folds])
 
 
 def some_folds(held_out: HeldOut, kept: Sequence[int]) -> HeldOut:

@@ -188,7 +188,7 @@ class _Search:
     ) -> Choice:
         """Fit the members that have a weight to all the rows, and put them together with `base`."""
         material, progress = self._material, self._tracker.stage("fitting the chosen model")
-        needed = weights.any(axis=0)
+        needed = weights.sum(axis=0) > 0
         needed[:FIRST_BOOSTER] = True
         grown = [each for each, keep in zip(grown, needed[FIRST_BOOSTER:], strict=True) if keep]
         halfway = 0.2 if grown else 1.0

@@ -112,4 +112,4 @@ def _secant(value: FloatArray, baseline: FloatArray) -> FloatArray:
     tiny = np.finfo(np.float64).tiny
     steps = np.log(np.maximum(value, tiny)) - np.log(np.maximum(baseline, tiny))
     slopes = np.divide(value - baseline, steps, out=value.copy(), where=np.abs(steps) > 1e-9)
-    return slopes[:, None]
+    return np.asarray(slopes[:, None])
