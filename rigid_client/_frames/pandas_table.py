@@ -21,6 +21,7 @@ _KEPT_AS_OBJECTS = (pl.String, pl.Date)
 _DTYPES = {
     "f": (pl.Float64, pl.Float32),
     "i": (pl.Int64,),
+    "u": (pl.Int64,),
     "b": (pl.Boolean,),
     "M": (pl.Datetime,),
     "m": (pl.Duration,),
@@ -113,6 +114,8 @@ def _to_pandas(column: pl.Series, dtype: Any = None) -> Any:
         texts = column.to_list()
         known |= {text: text for text in texts if text is not None and text not in known}
         return pd.Categorical(list(map(known.get, texts)), list(known.values()), dtype.ordered)
+    if isinstance(dtype, pd.StringDtype) and column.dtype == pl.String:
+        return pd.array(column.to_list(), dtype=dtype)
     values = pd.Series(column.to_numpy(writable=True))
     if isinstance(dtype, pd.DatetimeTZDtype):
         values = values.dt.tz_localize("UTC")

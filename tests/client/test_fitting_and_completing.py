@@ -30,14 +30,14 @@ def visits(n=120):
 
 
 def gappy(n=60):
-    """Columns of many dtypes, each with one gap in a row of its own."""
+    """Columns of many dtypes, each with a gap in a row of its own. Row 7 has no value."""
     rng = np.random.default_rng(0)
     grades = rng.choice(["low", "mid", "high"], n)
     frame = pd.DataFrame(
         {
             "single": rng.normal(size=n).astype("float32"),
-            "count": pd.array(rng.integers(0, 9, n), dtype="Int64"),
-            "colour": rng.choice(["red", "green"], n),
+            "count": pd.array(rng.integers(0, 9, n), dtype="UInt8"),
+            "colour": pd.array(rng.choice(["red", "green"], n), dtype="string"),
             "grade": pd.Categorical(grades, ["low", "mid", "high"], ordered=True),
             "flag": pd.array(rng.random(n) < 0.5, dtype="boolean"),
             "at": pd.Timestamp("2020-01-01", tz="Asia/Tokyo")
@@ -47,7 +47,7 @@ def gappy(n=60):
         index=pd.Index([f"row {i // 2}" for i in range(n)], name="tag"),
     )
     for j in range(frame.shape[1]):
-        frame.iloc[j, j] = None
+        frame.iloc[[j, 7], j] = None
     return frame
 
 
@@ -107,7 +107,7 @@ def test_a_completed_frame_differs_only_in_its_gaps(either):
     filled = done(client.complete(frame))
     assert not filled.isna().any(axis=None)
     assert type(filled.iloc[6, 6]) is dt.date
-    assert_frame_equal(filled.iloc[7:], frame.iloc[7:])
+    assert_frame_equal(filled.iloc[8:], frame.iloc[8:])
     assert_frame_equal(frame, gappy())
 
 
@@ -115,7 +115,7 @@ def test_draws_come_stacked_after_the_table_with_its_gaps(client):
     frame = gappy()
     long = client.complete(frame, draws=2, columns=["single", "count"], flags=True)
     assert list(long) == [".imp", ".id", *frame, "single_filled", "count_filled"]
-    assert long.groupby(".imp")["count"].count().tolist() == [59, 60, 60]
+    assert long.groupby(".imp")["count"].count().tolist() == [58, 60, 60]
     assert_frame_equal(long.iloc[:60, 2:9], frame.reset_index(drop=True))
     assert long["single"][long[".id"] == 1].nunique() == 2
 
