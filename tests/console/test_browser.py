@@ -18,6 +18,8 @@ pytestmark = pytest.mark.one_backend
 
 PENGUINS = Path(__file__).parents[2] / "examples" / "penguins.csv"
 COLOUR_RULES = ["color-contrast", "link-in-text-block"]
+# Describing and sending back all that passed would take longer than the checks.
+VIOLATIONS = "o => axe.run({...o, resultTypes: ['violations']}).then(found => found.violations)"
 
 
 def press(page, name, role="button"):
@@ -27,11 +29,12 @@ def press(page, name, role="button"):
 def audit(page):
     """Nothing serious for axe, in light or in dark, and nothing too wide for a phone."""
     page.evaluate("for (const part of document.querySelectorAll('details')) part.open = true")
-    found = Axe().run(page).response["violations"]
+    page.evaluate(Axe().axe_script)
+    found = page.evaluate(VIOLATIONS, {})
     page.emulate_media(color_scheme="dark")
     page.evaluate("document.documentElement.classList.add('dark-mode')")  # Swagger UI's switch
     page.set_viewport_size({"width": 360, "height": 740})
-    found += page.evaluate("rules => axe.run({runOnly: rules})", COLOUR_RULES)["violations"]
+    found += page.evaluate(VIOLATIONS, {"runOnly": COLOUR_RULES})
     overflow = page.evaluate("document.documentElement.scrollWidth - innerWidth")
     page.emulate_media(color_scheme="light")
     page.set_viewport_size({"width": 1280, "height": 800})

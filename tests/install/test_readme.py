@@ -43,6 +43,7 @@ def test_the_first_screen(repository, libraries, offline, run, lend_kernels, tmp
     assert 4000 < row["lower"] < row["value"] < row["upper"] < 6200
     assert len(row["imputed"]) == 5
     assert re.findall(r"\d{4}", printed) == [f"{row[k]:.0f}" for k in ("value", "lower", "upper")]
-    assert "version 2 is off by" in example
+    assert re.search(r"^penguins:2, .* of body_mass_g", example, re.M)
+    assert "would narrow it by" in example
     # Running it would be this suite again, so make only says what it would do.
     assert "pytest" in run("sh", "-ec", test, cwd=clone, env=env | {"MAKEFLAGS": "n"})
