@@ -23,7 +23,9 @@ def chart(seen: FloatArray, filled: FloatArray, kind: Kind, label: Callable[[flo
         labels = [*map(label, values[commonest[: _MOST_BINS - 1]].tolist()), "(other)"]
     else:
         low, high = np.quantile(both, [_TAIL, 1 - _TAIL])
-        edges = np.linspace(*((low, high) if low < high else values[[0, -1]]), _MOST_BINS + 1)
+        if low == high:
+            low, high = values[0], values[-1]
+        edges = np.linspace(low, high, _MOST_BINS + 1)
         bins = np.searchsorted(edges[1:-1], both, side="right")
         labels = list(map(label, (edges[1:] / 2 + edges[:-1] / 2).tolist()))
     tallies = (np.bincount(own, minlength=len(labels)) for own in np.split(bins, [len(seen)]))

@@ -31,7 +31,7 @@ def stand_ins(cells: ColumnCells) -> FloatArray:
     ends = np.clip((stretched(limits) - centre) / unit, -FAR, FAR)
     points = (stretched(seen)[:, None] - centre) / unit + [-_HALF_WIDTH, _HALF_WIDTH]
     lower, upper = np.vstack([points, ends]).T
-    weights = np.append(np.ones(len(seen)), counts)
+    weights = np.append(np.ones(len(seen)), counts).astype(np.float64)
     normal = regress_intervals(np.zeros(len(lower)), np.ones(len(lower)), lower, upper, weights)
 
     shares = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])

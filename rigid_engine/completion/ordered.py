@@ -85,7 +85,8 @@ class Ordered:
         self, evidence: FloatArray, cells: ColumnCells, weights: FloatArray
     ) -> FloatArray:
         """The link from evidence to belief, learned from cells of which something is known."""
-        fitted = regress_intervals(*evidence.T, *self._intervals(cells), weights)
+        mean, deviation = evidence.T
+        fitted = regress_intervals(mean, deviation, *self._intervals(cells), weights)
         return np.array([fitted.intercept, fitted.slope, fitted.scale])
 
     def belief(self, evidence: FloatArray, link: FloatArray) -> FloatArray:

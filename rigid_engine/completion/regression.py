@@ -69,7 +69,8 @@ class Regression:
 
     @cached_property
     def slopes(self) -> FloatArray:
-        return np.linalg.solve(self.of_terms.covariance, self.moments.covariance[TERMS, TARGET])
+        cross = self.moments.covariance[TERMS, TARGET]
+        return np.asarray(np.linalg.solve(self.of_terms.covariance, cross), dtype=np.float64)
 
     @cached_property
     def information(self) -> Information:

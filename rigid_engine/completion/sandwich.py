@@ -38,7 +38,7 @@ class Sandwich:
 
     def variance(self, influences: FloatArray, n_parameters: int) -> tuple[float, float]:
         """An estimate's variance and degrees of freedom, with the usual small-sample factors."""
-        sums = np.bincount(self.units, influences)
+        sums = self._sums(influences)
         n_rows, n_units = len(influences), len(sums)
         factor = n_units / (n_units - 1) * (n_rows - 1) / (n_rows - n_parameters)
         freedom = float(min(n_units - 1, n_rows - n_parameters))
@@ -53,11 +53,11 @@ class Sandwich:
 
     def doubt(self, influences: FloatArray, leverages: FloatArray) -> str | None:
         """Why the variance may be too small. `leverages` are the rows' shares in the estimate."""
-        shares = np.bincount(self.units, leverages**2)
+        shares = self._sums(leverages**2)
         if shares.sum() ** 2 < _FEW_UNITS * (shares @ shares):
             units = _UNIT_NAMES[self.kind]
             return f"Rests on very few {units}, so its standard error may be far too small."
-        sums = np.bincount(self.units, influences)
+        sums = self._sums(influences)
         if self.kind == "serial" and _persistence(sums) > _DOUBTFUL_PERSISTENCE:
             return (
                 "Its errors drift over time, so its standard error is likely too small. "
@@ -65,7 +65,10 @@ class Sandwich:
             )
         return None
 
+    def _sums(self, values: FloatArray) -> FloatArray:
+        return np.bincount(self.units, values).astype(np.float64)
+
 
 def _persistence(series: FloatArray) -> float:
-    rho = series[1:] @ series[:-1] / max(series @ series, np.finfo(np.float64).tiny)
+    rho = series[1:] @ series[:-1] / (float(series @ series) or 1.0)
     return float(np.clip(rho, 0.0, _MOST_PERSISTENCE))

@@ -164,8 +164,10 @@ class TableCompleter:
             column, is_seen = self.columns[j], cells.column(j).is_seen
             seen, filled = codes[is_seen, j], codes[~is_seen, j]
             counted = chart(seen, filled, column.kind, column.label)
-            figures = asdict(self._quality(j)) | {"n_seen": len(seen), "n_filled": len(filled)}
-            reports.append(FilledColumn(**figures, chart=counted))
+            quality = asdict(self._quality(j))
+            reports.append(
+                FilledColumn(**quality, n_seen=len(seen), n_filled=len(filled), chart=counted)
+            )
         return reports
 
     def still_true(self, notices: Sequence[Notice], sheet: Sheet) -> list[Notice]:

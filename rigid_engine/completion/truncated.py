@@ -38,7 +38,7 @@ def quantile_within(share: FloatArray, lower: FloatArray, upper: FloatArray) -> 
     share = np.clip(np.where(sign < 0, 1 - share, share), 1e-300, 1.0)
     start = log_ndtr(np.minimum(sign * lower, sign * upper))
     below = np.logaddexp(start, np.log(share) + log_mass(lower, upper))
-    return np.clip(sign * ndtri_exp(np.minimum(below, 0.0)), lower, upper)
+    return np.asarray(np.clip(sign * ndtri_exp(np.minimum(below, 0.0)), lower, upper))
 
 
 @dataclass(frozen=True)
