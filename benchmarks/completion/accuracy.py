@@ -2,6 +2,7 @@
 
 import json
 import os
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import partial
@@ -23,7 +24,7 @@ _QUICK_ROWS, _QUICK_COLUMNS = 500, 11
 
 def cpu_seconds() -> float:
     """Of this process and its ended children, so that R counts."""
-    return sum(os.times()[:4])
+    return time.process_time() + sum(os.times()[2:4])
 
 
 def trial(problem: Problem, method: Method) -> dict[str, float]:
