@@ -24,5 +24,6 @@ def assert_holds(now, then, path=""):
         for index, pair in enumerate(zip(now, then, strict=True)):
             assert_holds(*pair, f"{path}/{index}")
     else:
-        expected = pytest.approx(then, abs=1e-9) if isinstance(then, float) else then
+        # Another processor, or another order of the same sums, rounds differently.
+        expected = pytest.approx(then, rel=1e-9, abs=1e-9) if isinstance(then, float) else then
         assert now == expected, f"{path} is {now!r}, and was {then!r}"
