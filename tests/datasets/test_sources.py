@@ -201,7 +201,8 @@ def test_a_slip_in_the_sample_does_not_excuse_a_file_that_cannot_be_read(lake):
     *_, table = survey("", files, lake, "slips", ReadOptions(), Limits(), 1)
     assert table.scan().collect()["cost"].null_count() == 1
     texts.select(cost="about " + pl.col("cost")).write_parquet(files[0].url)
-    with pytest.raises(EngineError, match=r"about 0\.5"):
+    # Batches are typed in parallel, so any one's first cell may be the one that is named.
+    with pytest.raises(EngineError, match=r"'cost'.*'about \d+\.5'"):
         table.scan().collect()
 
 

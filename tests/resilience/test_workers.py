@@ -42,7 +42,7 @@ def test_a_job_outlives_one_worker_killed_while_fitting_and_another_while_storin
         second.kill()
     assert models_of(api, job_id) == []
 
-    deployment.worker(**IMPATIENT)
+    deployment.worker(wait=False, **IMPATIENT)  # Storing does not wait for the kernels to load.
     assert assert_one_whole_model(api, job_id)["attempts"] >= 2
     assert ok(api.get("/v1/models/m"))["version"] == 1
 
