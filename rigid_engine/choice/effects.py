@@ -3,7 +3,7 @@
 import numpy as np
 
 from rigid_engine.arrays import FloatArray, IntArray
-from rigid_engine.choice.policy import affordable_rows
+from rigid_engine.choice.policy import affordable_rows, sample_rows
 from rigid_engine.layout import Column
 from rigid_engine.model import Model
 from rigid_engine.prediction.codes import CodeReader
@@ -12,6 +12,9 @@ from rigid_engine.preparation.training import TrainingData
 from rigid_engine.report import Curve, Importance
 
 _MOST_ROWS = 1000
+_MOST_LINE_CELLS, _FEWEST_LINE_ROWS = 100_000, 200
+# Dividing by a smaller share of gaps would magnify EM's last error, so such an effect is shrunk.
+_LEAST_GAP_SHARE = 0.05
 _MOST_POINTS, _MOST_LEVELS = 24, 30
 
 
@@ -19,9 +22,54 @@ def column_effects(
     data: TrainingData, model: Model, codes: FloatArray | None, seed: int
 ) -> tuple[list[Importance], list[Curve]]:
     """Each column's importance and curve, the most important first."""
+    if model.kind == "linear":
+        effects, curves = _of_lines(data, model, seed)
+    else:
+        effects, curves = _of_contributions(data, model, codes, seed)
+    shares, order = effects / (effects.sum() or 1.0), np.argsort(-effects, kind="stable")
+    return (
+        [Importance(curves[j].column, float(effects[j]), float(shares[j])) for j in order],
+        [curves[j] for j in order],
+    )
+
+
+def _of_lines(data: TrainingData, model: Model, seed: int) -> tuple[FloatArray, list[Curve]]:
+    """In closed form, as predicting a wide sample would take as long as a bare fit."""
+    layout, slopes, mean = model.layout, model.coefficients, model.mean
+    size = int(np.clip(_MOST_LINE_CELLS // len(mean), _FEWEST_LINE_ROWS, _MOST_ROWS))
+    rows = sample_rows(data.rows, size, seed)
+    X = data.source.X[rows]
+    contributions = np.add.reduceat((X - mean) * slopes, layout.starts, axis=1)
+
+    # Contributions average 0, so those of the gaps make up for those of the seen cells.
+    seen = data.observed[layout.starts] / len(data.rows)
+    offsets = np.add.reduceat((data.table.standardisation.mean - mean) * slopes, layout.starts)
+    at_gaps = -offsets * seen / np.maximum(1 - seen, _LEAST_GAP_SHARE)
+    contributions = np.where(np.isnan(contributions), at_gaps, contributions)
+    weights = _weights(data, rows)
+
+    assert model.bounds, "a fit sets them first"
+    ends = np.column_stack([model.bounds.lowest, model.bounds.highest])
+    xs, ys = ends.tolist(), ((ends - mean[:, None]) * slopes[:, None]).tolist()
+    curves = []
+    for j, (column, term) in enumerate(zip(layout.columns, layout.starts.tolist(), strict=True)):
+        if column.levels:
+            codes = np.where(np.isnan(X[:, term]), np.nan, X[:, layout.span(j)].argmax(axis=1))
+            curves.append(_curve(column, codes, contributions[:, j], weights, parts_pools=False))
+            continue
+        n_points = len(set(xs[term])) if seen[j] else 0
+        x, y, gap = xs[term][:n_points], ys[term][:n_points], float(at_gaps[j])
+        curves.append(
+            Curve(column.name, x, [], y, column.is_datetime, gap if seen[j] < 1 else None)
+        )
+    return np.average(np.abs(contributions), axis=0, weights=weights), curves
+
+
+def _of_contributions(
+    data: TrainingData, model: Model, codes: FloatArray | None, seed: int
+) -> tuple[FloatArray, list[Curve]]:
     rows = affordable_rows(data, model, _MOST_ROWS, seed)
-    X, weights = data.source.X[rows], data.source.weights_of(rows)
-    weights = np.ones(len(rows)) if weights is None else weights
+    X, weights = data.source.X[rows], _weights(data, rows)
     parts_pools = bool(model.ensemble and model.ensemble.parts_pools)
     codes = CodeReader(model.layout, parts_pools)(X, None if codes is None else codes[rows])
     contributions = Predictor(model, cache_bytes=0).contributions(X, codes)
@@ -30,13 +78,15 @@ def column_effects(
     gaps = np.isnan(codes)
     at_gaps = weights @ (contributions * gaps) / np.maximum(weights @ gaps, np.finfo(float).tiny)
     contributions = np.where(gaps, at_gaps, contributions)
-    effects = np.average(np.abs(contributions), axis=0, weights=weights)
-    shares = effects / (effects.sum() or 1.0)
-    columns, order = model.layout.columns, np.argsort(-effects, kind="stable")
-    return (
-        [Importance(columns[j].name, float(effects[j]), float(shares[j])) for j in order],
-        [_curve(columns[j], codes[:, j], contributions[:, j], weights, parts_pools) for j in order],
-    )
+    return np.average(np.abs(contributions), axis=0, weights=weights), [
+        _curve(column, codes[:, j], contributions[:, j], weights, parts_pools)
+        for j, column in enumerate(model.layout.columns)
+    ]
+
+
+def _weights(data: TrainingData, rows: IntArray) -> FloatArray:
+    weights = data.source.weights_of(rows)
+    return np.ones(len(rows)) if weights is None else weights
 
 
 def _curve(

@@ -68,17 +68,17 @@ def most_final_rows(n_columns: int) -> int:
 
 def final_rows(material: Material, rows: IntArray, seed: int) -> IntArray:
     """The rows that the final curves and trees learn from: all, unless the table is huge."""
-    return _sample(rows, most_final_rows(len(material.layout.columns)), seed)
+    return sample_rows(rows, most_final_rows(len(material.layout.columns)), seed)
 
 
 def affordable_rows(data: TrainingData, model: Model, most: int, seed: int) -> IntArray:
     """A sample of the usable rows, smaller where each is dear to predict."""
-    rows = _sample(data.rows, most, seed)
+    rows = sample_rows(data.rows, most, seed)
     affordable = _SAMPLE_WORK / row_work(data.source.X[rows]) / len(model.components)
-    return _sample(rows, max(int(affordable), _FEWEST_EXPLAINED), seed)
+    return sample_rows(rows, max(int(affordable), _FEWEST_EXPLAINED), seed)
 
 
-def _sample(rows: IntArray, size: int, seed: int) -> IntArray:
+def sample_rows(rows: IntArray, size: int, seed: int) -> IntArray:
     if len(rows) <= size:
         return rows
     return np.sort(np.random.default_rng([seed, size]).choice(rows, size, replace=False))
