@@ -9,8 +9,9 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c co
 run: $(VENV)/.service
 	$(BIN)/rigid serve $(ARGS)
 
+# Many tests wait on processes of their own, so three at once keep two cores busy.
 test: kernels
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 test-lowest: $(VENV)/.tools
 	UV=$(BIN)/uv PYTHON=$(BIN)/python LOWEST_VENV=$(VENV)/lowest tests/install/lowest.sh $(ARGS)
@@ -30,7 +31,7 @@ tools: $(VENV)/.tools
 
 # Compiles once, rather than in every test process at the same time.
 kernels: $(VENV)/.tools
-	$(BIN)/python -c "from rigid_engine.warmup import *; warm_fitting(); warm_prediction()"
+	$(BIN)/python -c "from rigid_engine.warmup import warm_fitting; warm_fitting()"
 
 benchmark-tools: $(VENV)/.tools
 	$(INSTALL) --editable ".[benchmarks]"
