@@ -9,9 +9,8 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c co
 run: $(VENV)/.service
 	$(BIN)/rigid serve $(ARGS)
 
-# Many tests wait on processes of their own, so three at once keep two cores busy.
 test: kernels
-	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 test-lowest: $(VENV)/.tools
 	UV=$(BIN)/uv PYTHON=$(BIN)/python LOWEST_VENV=$(VENV)/lowest tests/install/lowest.sh $(ARGS)

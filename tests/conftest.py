@@ -5,6 +5,7 @@ The service is imported inside them, so that the engine's tests do without it.
 """
 
 import os
+import sys
 from contextlib import ExitStack, nullcontext
 
 import pytest
@@ -22,6 +23,14 @@ def _no_outside_settings():
             patch.delenv(name)
         patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
         yield
+
+
+@pytest.fixture(autouse=True)
+def _no_figures_left_open():
+    """pyplot keeps every figure, so one test's would be found by the next."""
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 @pytest.fixture(scope="session", params=BACKENDS)
