@@ -23,6 +23,7 @@ CODES: dict[Severity, tuple[str, ...]] = {
         "id_as_feature",
         "looks_ordered",
         "looks_grouped",
+        "errors_wander",
         "wild_value",
         "likely_sentinel",
         "summary_rows",

@@ -5,6 +5,7 @@ import numpy as np
 from rigid_engine.checks.gaps import informative_gaps
 from rigid_engine.checks.ranges import impossible_fills, impossible_predictions
 from rigid_engine.checks.restating import restated_target
+from rigid_engine.checks.wandering import wandering_errors
 from rigid_engine.checks.wild import wild_values
 from rigid_engine.model import Model
 from rigid_engine.preparation.training import TrainingData
@@ -32,6 +33,8 @@ def review(
         rows, firsts = np.unique(held_out.splits.held_out, return_index=True)
         predictions = held_out.predictions[firsts]
         found += informative_gaps(data, rows, predictions, model.kind in ("linear", "mixture"))
+        if held_out.splits.scheme == "ordered":
+            found += wandering_errors(data, rows, predictions)
         if not bounds.enforced:
             found += impossible_predictions(model, bounds, predictions)
             found += impossible_fills(data, sample, model, bounds)

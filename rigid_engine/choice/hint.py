@@ -9,12 +9,13 @@ from itertools import combinations
 
 import numpy as np
 
-from rigid_engine.arrays import FloatArray, IntArray
+from rigid_engine.arrays import BoolArray, FloatArray, IntArray
 from rigid_engine.model import Model
 from rigid_engine.names import listed
 from rigid_engine.prediction.codes import CodeReader
 from rigid_engine.preparation.training import TrainingData
 from rigid_engine.report import FitWarning
+from rigid_engine.rows import Rows
 from rigid_engine.validation.held_out import HeldOut
 
 _FEWEST_ROWS, _MOST_ROWS, _MOST_CELLS = 50, 4000, 200_000
@@ -44,8 +45,7 @@ def auto_would_gain(
     cuts, names = _cuts(table, predicted, model)
 
     errors = (source.y[rows] - predicted) / model.target_scale
-    # A group's rows stay in one half, or its own offset would pass for structure.
-    halves = (np.arange(len(rows)) if source.groups is None else source.groups[rows]) % 2 == 0
+    halves = _halves(source, rows)
     if min(np.count_nonzero(halves), np.count_nonzero(~halves)) < _FEWEST_ROWS // 2:
         return []
     left, credit = errors.copy(), np.zeros(len(names))
@@ -69,6 +69,16 @@ def auto_would_gain(
         f'{gain:.0%}. Fit with model="auto", which tries curves and trees.'
     )
     return [FitWarning("auto_would_gain", message, columns)]
+
+
+def _halves(source: Rows, rows: IntArray) -> BoolArray:
+    """A period's rows, or a group's, stay in one half, or its offset would pass for structure."""
+    if source.order is not None:
+        times = np.nan_to_num(source.order[rows])
+        return np.asarray(times < np.median(times))
+    return np.asarray(
+        (np.arange(len(rows)) if source.groups is None else source.groups[rows]) % 2 == 0
+    )
 
 
 def _cuts(

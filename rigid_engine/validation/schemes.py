@@ -17,6 +17,9 @@ GivenSplits = Iterable[tuple[ArrayLike, ArrayLike]]
 # Ordered folds score this last share of the rows. A model of less than the rest would say little
 # of the final one, and would be tuned to shrink too much.
 _FUTURE_SHARE = 0.5
+# Each scores this share of the rows, where so many follow. Errors grow with the time since
+# training, and a model is seldom used only for the next few rows.
+_HORIZON_SHARE = 0.3
 # With groups and an order, the least share of the past that a fold must keep to train on.
 _LEAST_PAST = 0.5
 
@@ -76,7 +79,7 @@ def ordered_splits(
     groups: IntArray | None,
     rng: np.random.Generator,
 ) -> Splits:
-    """Successive periods, the latest first, each scored after training on all before it.
+    """Successive cuts in time, the latest first. Each trains on the past and scores what follows.
 
     Rows of one instant stay together. Those of no known time are in no fold.
     """
@@ -89,11 +92,15 @@ def ordered_splits(
             "The usable rows have fewer than two distinct times, so there is no past to train on. "
             "Order by a column whose values vary, or set cv=0.",
         )
-    shares = 1 - _FUTURE_SHARE * np.arange(n_folds, 0, -1) / n_folds
-    starts = np.unique(np.maximum(np.sort(times)[(shares * len(rows)).astype(int)], instants[1]))
+    shares, timeline = 1 - _FUTURE_SHARE * np.arange(n_folds, 0, -1) / n_folds, np.sort(times)
+    starts = np.unique(np.maximum(timeline[(shares * len(rows)).astype(int)], instants[1]))
+    horizons = timeline.searchsorted(starts) + round(_HORIZON_SHARE * len(rows))
+    stops = np.maximum(
+        np.append(timeline, np.inf).take(horizons, mode="clip"), [*starts[1:], np.inf]
+    )
     folds = [
         Split(rows[times < start], rows[(start <= times) & (times < stop)])
-        for start, stop in zip(starts, [*starts[1:], np.inf], strict=True)
+        for start, stop in zip(starts, stops, strict=True)
     ]
     if groups is not None:
         folds = [apart for fold in folds if (apart := _groups_apart(fold, groups, n_folds, rng))]

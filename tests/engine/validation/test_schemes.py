@@ -62,9 +62,23 @@ def test_ordered_folds_train_on_all_of_the_past_and_none_of_the_present(n_times)
 
     assert splits.scheme == "ordered"
     assert times[splits.folds[0].test].max() == times.max()
-    assert len(splits.held_out) == len(set(splits.held_out))
     for train, test in splits:
         assert_array_equal(train, np.flatnonzero(times < times[test].min()))
+
+
+@pytest.mark.parametrize(
+    ("cv", "periods"),
+    [
+        (5, [(90, 99), (80, 99), (70, 99), (60, 89), (50, 79)]),
+        (2, [(75, 99), (50, 79)]),
+    ],
+)
+def test_ordered_folds_look_up_to_three_tenths_of_the_table_ahead(cv, periods):
+    data = prepare(Rows.of(*linear_table(100, 2, rate=0), order=np.arange(100)))
+
+    splits = plan_splits(data, FitSettings(cv=cv))
+
+    assert [test.tolist() for _, test in splits] == [list(range(a, b + 1)) for a, b in periods]
 
 
 def test_dates_order_the_rows_and_a_row_without_one_is_in_no_fold():
@@ -151,8 +165,8 @@ def test_splits_that_cannot_be_drawn_are_refused_with_the_cause(options, code, w
 
 def test_ordered_folds_report_the_error_of_the_days_to_come():
     ratios = []
-    for seed in range(8):
-        X, y = random_walks(340, seed)
+    for seed in range(24):
+        X, y = random_walks(380, seed)
         past, future = slice(300), slice(300, None)
         random, ordered = (fit(X[past], y[past], order=o) for o in (None, np.arange(300)))
         ratios.append(
