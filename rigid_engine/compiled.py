@@ -1,9 +1,10 @@
 """How the engine's kernels are compiled, and how a caller learns that they are being compiled."""
 
+import inspect
 import logging
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
@@ -11,6 +12,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.extending import _Intrinsic
+from numba.core.runtime.nrt import rtsys
 from numba.extending import is_jitted
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -37,17 +41,29 @@ def kernel(function: Function) -> Function:
     It must call other files' kernels by their own names, not through their modules.
     """
     function.__qualname__ += f"_{_checksum_of_imports(function):08x}"
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # A read-only install, and no writable home.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):  # A read-only install, and no writable home.
+        dispatcher._cache = _QuickCache(function)  # type: ignore[no-untyped-call]
+    return cast(Function, dispatcher)
+
+
+class _QuickCache(FunctionCache):
+    """Numba's cache, but a kernel that is found there is loaded without readying the compiler.
+
+    That takes longer than all the rest of a small prediction. Compiled code needs only the runtime.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
 
 
 def _checksum_of_imports(function: Callable[..., Any]) -> int:
     """Numba files a kernel under its name, and checks only its own file for changes.
 
-    This puts in the name all that it compiles in from elsewhere: constants, and other kernels,
-    whose names hold such a checksum in turn.
+    This puts in the name all that it compiles in from elsewhere: constants, intrinsics, and other
+    kernels, whose names hold such a checksum in turn.
     """
     used = []
     for name, value in sorted(function.__globals__.items()):
@@ -55,8 +71,13 @@ def _checksum_of_imports(function: Callable[..., Any]) -> int:
             used.append(f"{name}={value}")
         elif is_jitted(value) and value.__module__ != function.__module__:
             used.append(f"{name}={value.py_func.__qualname__}")
-    source = Path(function.__code__.co_filename).read_bytes()
-    return zlib.crc32(source + ",".join(used).encode())
+        elif isinstance(value, _Intrinsic):
+            used.append(f"{name}={zlib.crc32(_source_of(inspect.unwrap(value)))}")
+    return zlib.crc32(_source_of(function) + ",".join(used).encode())
+
+
+def _source_of(function: Callable[..., Any]) -> bytes:
+    return Path(function.__code__.co_filename).read_bytes()
 
 
 @cache

@@ -6,12 +6,13 @@ on one thread and releases the GIL: callers share out blocks of rows with `paral
 """
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy
 
-from rigid_engine.arrays import FloatArray, IntArray
+from rigid_engine.arrays import FloatArray, IntArray, for_kernel
 from rigid_engine.compiled import kernel
 from rigid_engine.errors import EngineError
 from rigid_engine.gaps.patterns import Patterns
+from rigid_engine.gaps.tiled import add_covariance_tiled, factorise_tiled
 from rigid_engine.gaps.triangular import (
     add_covariance,
     factorise_one,
@@ -19,15 +20,24 @@ from rigid_engine.gaps.triangular import (
     workspace,
 )
 
+# While a matrix fits the cache, tiles beat LAPACK. They also leave the GIL free, as SciPy does not.
+_MOST_TILED = 512
+
 
 def invert(covariance: FloatArray) -> tuple[FloatArray, float]:
     """The precision matrix and the log-determinant of a positive definite covariance."""
+    if len(covariance) <= _MOST_TILED:
+        precision = np.zeros(covariance.shape)
+        log_determinant = _invert(for_kernel(covariance), precision)
+        if np.isfinite(log_determinant):
+            return precision, log_determinant
+    lapack = scipy.linalg.lapack
     root, failed = lapack.dpotrf(covariance.T, lower=True)  # The transpose is in LAPACK's order.
     if failed:
         raise EngineError("invalid_covariance", "The covariance is not positive definite.")
     log_determinant = 2.0 * float(np.log(root.diagonal()).sum())
     lower, _ = lapack.dpotri(root, lower=True, overwrite_c=True)
-    return _symmetric(lower), log_determinant
+    return _mirror(np.ascontiguousarray(lower)), log_determinant
 
 
 def factorise(precision: FloatArray, patterns: Patterns) -> FloatArray:
@@ -79,7 +89,7 @@ def covariance_sum(weights: FloatArray, patterns: Patterns, factors: FloatArray)
         lower,
         workspace(n_terms),
     )
-    return _symmetric(lower)
+    return _mirror(lower)
 
 
 def gap_log_determinants(patterns: Patterns, factors: FloatArray) -> FloatArray:
@@ -97,11 +107,30 @@ def squared_distances(filled: FloatArray, precision: FloatArray) -> FloatArray:
     return distances
 
 
-def _symmetric(lower: FloatArray) -> FloatArray:
-    """Mirror a matrix whose upper triangle is zero."""
-    full = np.add(lower, lower.T, order="C")
-    np.fill_diagonal(full, lower.diagonal())
-    return full
+@kernel
+def _mirror(matrix: FloatArray) -> FloatArray:
+    """Copy the lower triangle to the upper, in place."""
+    for i in range(len(matrix)):
+        for j in range(i + 1, len(matrix)):
+            matrix[i, j] = matrix[j, i]
+    return matrix
+
+
+@kernel
+def _invert(covariance: FloatArray, precision: FloatArray) -> float:
+    """Add the inverse to zeros. Returns the log-determinant, or NaN if it may not be definite."""
+    size = len(covariance)
+    terms, factor = np.empty(size, dtype=np.int64), np.empty(size * (size + 1) // 2)
+    for j in range(size):
+        terms[j] = j
+    if not factorise_tiled(covariance, terms, factor):
+        return np.nan
+    add_covariance_tiled(factor, terms, 1.0, precision)
+    _mirror(precision)
+    log_determinant = 0.0
+    for j in range(size):
+        log_determinant -= 2.0 * np.log(factor[j * (j + 3) // 2])
+    return log_determinant
 
 
 @kernel

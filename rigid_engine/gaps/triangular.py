@@ -12,9 +12,10 @@ import numpy as np
 
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.compiled import kernel
+from rigid_engine.gaps.tiled import SMALLEST_PIVOT, add_covariance_tiled, factorise_tiled
 
-# A pivot can lose all its digits to rounding. This keeps it positive.
-_SMALLEST_PIVOT = 1e-14
+# From this many gaps on, tiles save more than their padding costs.
+_FEWEST_TILED = 24
 
 
 @kernel
@@ -64,6 +65,9 @@ def factorise_one(
 ) -> None:
     """Write the factor of the pattern that lacks `gaps`. `scratch` holds at least 2m numbers."""
     size = len(gaps)
+    if size >= _FEWEST_TILED:
+        factorise_tiled(precision, gaps, factor)
+        return
     column, solved = scratch[:size], scratch[size:]
     start = 0
     for i in range(size):
@@ -71,7 +75,7 @@ def factorise_one(
         for j in range(i + 1):
             column[j] = source[np.uint64(gaps[j])]
         multiply(factor, i, column, solved)
-        pivot = max(column[i] - dot(solved[:i], solved), _SMALLEST_PIVOT * column[i])
+        pivot = max(column[i] - dot(solved[:i], solved), SMALLEST_PIVOT * column[i])
         scale = 1.0 / np.sqrt(pivot)
         multiply_transposed(factor, i, solved, column)
         for j in range(i):
@@ -106,6 +110,9 @@ def add_covariance(
 ) -> None:
     """Add weight · WᵀW to the gaps' rows and columns of the lower triangle `lower`."""
     size = len(gaps)
+    if size >= _FEWEST_TILED:
+        add_covariance_tiled(factor, gaps, weight, lower)
+        return
     for i in range(size):
         # With an odd number of rows left, row i starts the sum alone.
         odd, start = (size - i) % 2, i * (i + 1) // 2

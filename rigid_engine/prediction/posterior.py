@@ -130,6 +130,7 @@ def _weigh_gaps(
                 for b in range(start, a + 1):
                     within = dot(roots[k, a, a:], roots[k, b, a:])
                     covariance[a - start, b - start] += share * (within + fill * fills[k, gaps[b]])
+                    covariance[b - start, a - start] = covariance[a - start, b - start]
         for a in range(start, stop):
             spread[gaps[a]] = np.sqrt(covariance[a - start, a - start]) * stack.scale[gaps[a]]
         if stop - start == 1:
@@ -157,11 +158,11 @@ def _weigh_gaps(
 
 
 @kernel
-def _solve(lower: FloatArray, vector: FloatArray) -> None:
-    """Overwrite `vector` with A⁻¹ vector, given the lower triangle of a positive definite A."""
+def _solve(matrix: FloatArray, vector: FloatArray) -> None:
+    """Overwrite `vector` with A⁻¹ vector, for a positive definite A."""
     size = len(vector)
     factor, scratch = np.empty(size * (size + 1) // 2), np.empty(2 * size)
-    factorise_one(lower, np.arange(size), factor, scratch)
+    factorise_one(matrix, np.arange(size), factor, scratch)
     multiply(factor, size, vector, scratch)
     multiply_transposed(factor, size, scratch, vector)
 
