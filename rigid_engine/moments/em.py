@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.linalg import eigh
 
 from rigid_engine.anderson import Anderson
 from rigid_engine.arrays import FloatArray
@@ -61,6 +60,12 @@ def em_moments(
     return iterate(step, start, n_rows, tolerance=tolerance, progress=progress)
 
 
+def with_more_prior(moments: Moments, weight: float, prior: float, more: float) -> Moments:
+    """What the last M-step would have given with a stronger prior: a start that is nearly there."""
+    scatter = (weight + prior) * moments.covariance + (more - prior) * np.eye(len(moments.mean))
+    return Moments(moments.mean, scatter / (weight + more))
+
+
 def iterate(
     step: Step,
     start: Moments,
@@ -110,7 +115,7 @@ def _first_guess(blocks: BlockSource, floor: float) -> Moments:
     A negative eigenvalue can only be noise, so the lowest shows how large the noise is.
     """
     mean, covariance = pairwise_moments(blocks)
-    values, vectors = eigh(covariance, driver="evd", check_finite=False)
+    values, vectors = np.linalg.eigh(covariance)
     noise = -values[0]
     if noise > 0:
         lost = values < 1.5 * noise

@@ -1,7 +1,6 @@
 """The paper's pairwise estimate of the mean and covariance (section 5)."""
 
 import numpy as np
-from scipy.linalg import eigvalsh
 
 from rigid_engine.arrays import FloatArray
 from rigid_engine.preparation.blocks import Block, BlockSource
@@ -57,7 +56,7 @@ def cap_condition(covariance: FloatArray, cap: float = CONDITION_CAP) -> FloatAr
 
     This is Proposition 4 with a margin: the shift is max(0, (λ_max − cap·λ_min)/(cap − 1)).
     """
-    lowest, highest = eigvalsh(covariance, check_finite=False)[[0, -1]]
+    lowest, highest = np.linalg.eigvalsh(covariance)[[0, -1]]
     # Standardised terms have λ_max ≥ 1, except in a fold or a resample where none of them varies.
     shift = max(0.0, (highest - cap * lowest) / (cap - 1)) if highest > 1e-12 else 1.0
     return covariance + shift * np.eye(len(covariance))

@@ -16,7 +16,6 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import eigvalsh
 
 from rigid_engine.arrays import FloatArray
 from rigid_engine.gaps.conditioning import factorise, fill, invert
@@ -157,5 +156,5 @@ def _fall_independently(blocks: Blocks) -> bool:
     correlation = scaled.T @ scaled
     if np.abs(np.triu(correlation, 1)).max() > _STANDARD_ERRORS / np.sqrt(n_patterns):
         return False
-    highest = eigvalsh(correlation, subset_by_index=[len(shares) - 1] * 2, check_finite=False)[0]
+    highest = np.linalg.eigvalsh(correlation)[-1]
     return bool(highest < _EDGE_FACTOR * (1 + np.sqrt(len(shares) / n_patterns)) ** 2)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg import blas, eigh, lapack
+from scipy.linalg import blas, lapack
 
 from rigid_engine.arrays import FloatArray
 from rigid_engine.joint import TARGET, TERMS
@@ -37,6 +37,6 @@ def ridge_path(sums: RowSums, alphas: FloatArray) -> tuple[FloatArray, FloatArra
 
 def spectrum(matrix: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The r non-zero eigenvalues of a positive semi-definite matrix, and their (p, r) vectors."""
-    values, vectors = eigh(matrix, driver="evd", check_finite=False)
+    values, vectors = np.linalg.eigh(matrix)  # SciPy's would hold the GIL.
     kept = values > RANK_TOLERANCE * max(values[-1], 1.0)
     return values[kept], vectors[:, kept]

@@ -12,6 +12,7 @@ from itertools import count, pairwise
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
+from rigid_engine.moments.em import em_moments, with_more_prior
 from rigid_engine.moments.estimation import MomentEstimator
 from rigid_engine.moments.gaussian import Moments
 from rigid_engine.moments.scattered import filled_sums, is_costly
@@ -49,12 +50,21 @@ def select_prior(
     def at(rung: int) -> MomentEstimator:
         return replace(estimator, prior=estimator.prior * _STEP**rung)
 
+    joint: dict[tuple[int, int], Moments] = {}
+
+    def estimate(rung: int, k: int, report: Callable[[float], None]) -> Moments:
+        """A fold starts from its own moments under the next weaker prior, if it has them."""
+        train, prior, start = folds[k][0], at(rung).prior, joint.pop((rung - 1, k), None)
+        start = start and with_more_prior(start, train.weight, at(rung - 1).prior, prior)
+        joint[rung, k] = em_moments(train, prior, report, start)
+        return joint[rung, k].without_target()
+
     @cache
     def tried(rung: int) -> tuple[list[Moments], float]:
         report = part(progress, *next(rounds))
 
         def on_fold(k: int) -> tuple[Moments, FloatArray]:
-            moments = at(rung)(folds[k][0], part(report, k / n_folds, (k + 1) / n_folds))
+            moments = estimate(rung, k, part(report, k / n_folds, (k + 1) / n_folds))
             return moments, ridge_squares(*(filled_sums(rows, moments) for rows in folds[k]))
 
         moments, squares = zip(*map_folds(on_fold, range(n_folds), n_cells), strict=True)
@@ -64,7 +74,7 @@ def select_prior(
     enough = 1 - gain_that_counts(effective_rows(weights), _EVIDENCE)
 
     def is_beaten(rung: int) -> bool:
-        return tried(rung + 1)[1] < enough * tried(rung)[1]
+        return enough * tried(rung)[1] > tried(rung + 1)[1]
 
     # With many gaps a row the weakest prior is much the slowest, so it is tried only if need be.
     rung = 2 if is_costly(folds[0][0]) and is_beaten(1) else 0
