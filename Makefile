@@ -28,8 +28,9 @@ format: $(VENV)/.tools
 
 tools: $(VENV)/.tools
 
-# Compiles once, rather than in every test process at the same time.
+# Compiles once, rather than in every test process. An editable install comes with no bytecode.
 kernels: $(VENV)/.tools
+	$(BIN)/python -m compileall -q app rigid_client rigid_engine
 	$(BIN)/python -c "from rigid_engine.warmup import warm_fitting; warm_fitting()"
 
 benchmark-tools: $(VENV)/.tools

@@ -4,6 +4,7 @@ With --data it adds Ames, and rows simulated from the S&P 500 correlations. Ever
 wholly simulated.
 """
 
+import compileall
 import os
 import subprocess
 import sys
@@ -54,7 +55,8 @@ GAMMA = 0.5
 BARE = FitSettings(gamma=GAMMA, alpha=0.0, covariance="pairwise", cv=0)
 TIMED_ITERATIONS = 20
 MEGABYTE = 1e6
-PENGUINS = Path(__file__).parents[1] / "examples" / "penguins.csv"
+ROOT = Path(__file__).parents[1]
+PENGUINS = ROOT / "examples" / "penguins.csv"
 
 
 def factor_correlation(p: int) -> FloatArray:
@@ -138,6 +140,9 @@ def commands() -> Iterator[Measure]:
         subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True)
         return sum(os.times()[2:4]) - before
 
+    # An install leaves bytecode, as the peers have. A checkout may be barred from writing it.
+    for package in ("app", "rigid_client", "rigid_engine"):
+        compileall.compile_dir(ROOT / package, quiet=1)
     peer = min(cpu_seconds("-c", "import numpy, polars") for _ in range(3))
     with tempfile.TemporaryDirectory() as folder:
         model = Path(folder, "model.json")

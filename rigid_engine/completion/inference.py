@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import stdtr, stdtrit
 
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.completion.aliasing import complete_aliases, hidden_behind, incomplete_aliases
@@ -188,14 +188,14 @@ class _Analysis:
 
         value, error = shift + unit * value, unit * float(np.sqrt(variance))
         freedom = max(freedom * seen_share, _LEAST_FREEDOM)
-        reach = float(stdtrit(freedom, (1 + LEVEL) / 2)) * error
+        reach = float(scipy.special.stdtrit(freedom, (1 + LEVEL) / 2)) * error
         self.table[j] = replace(
             self.table[j],
             estimate=value,
             standard_error=error,
             lower=value - reach,
             upper=value + reach,
-            p_value=float(2 * stdtr(freedom, -abs(value) / error)) if error else None,
+            p_value=float(2 * scipy.special.stdtr(freedom, -abs(value) / error)) if error else None,
             missing_information=uncertainty.missing_information,
             degrees_of_freedom=freedom,
         )

@@ -8,15 +8,17 @@ as the training rows did.
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import isotonic_regression, minimize_scalar
 
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.calibration import Calibration
 from rigid_engine.intervals.errors import Errors
+from rigid_engine.intervals.isotonic import rising
 
 _ROWS_FOR_THE_CURVE = 10_000
 # The curve is extrapolated to rows with fewer gaps than any in training, so ½ must clearly lose.
 _STEEPNESS_PENALTY = 0.01
+# The search for log σ² starts here, with steps that halve: it spans −14 to 7, to within 0.02.
+_LOG_NOISE_CENTRE, _LOG_NOISE_STEP, _HALVINGS = -3.5, 5.25, 9
 _MOST_BINS = 10
 _ROWS_A_BIN = 150
 # A bin's own quantiles and those of all bins count equally when it has this many rows.
@@ -55,8 +57,7 @@ def half_widths(errors: Errors, levels: FloatArray) -> tuple[FloatArray, FloatAr
         quantiles[:, b] = trust * own * growth + (1.0 - trust) * pooled
 
     counts = np.array([errors.weights[members].sum() for members in bins])
-    widths = quantiles * scale(centres)
-    widths = np.array([isotonic_regression(at_level, weights=counts).x for at_level in widths])
+    widths = rising((quantiles * scale(centres)).T, counts[:, None]).T
     knots = np.unique(np.round(np.concatenate([[0.0], centres, [1.0]]), 9))
     nearest = np.abs(knots[:, None] - centres).argmin(axis=1)
     table = widths[:, nearest] * scale(knots) / scale(centres[nearest])
@@ -81,8 +82,12 @@ def _error_scale(errors: Errors) -> Callable[[FloatArray], FloatArray]:
         return float(np.log(shares @ (sizes * np.exp(-log_scales))) + shares @ log_scales)
 
     def best_for(power: float) -> tuple[float, float, float]:
-        found = minimize_scalar(misfit, bounds=(-14.0, 7.0), args=(power,), options={"xatol": 0.01})
-        return found.fun + _STEEPNESS_PENALTY * power, float(np.exp(found.x)), power
+        centre, step = _LOG_NOISE_CENTRE, _LOG_NOISE_STEP
+        least = misfit(centre, power)
+        for _ in range(_HALVINGS):
+            sides = [(misfit(at, power), at) for at in (centre - step, centre + step)]
+            (least, centre), step = min([(least, centre), *sides]), step / 2
+        return least + _STEEPNESS_PENALTY * power, float(np.exp(centre)), power
 
     _, noise, power = min(map(best_for, (0.5, 0.75, 1.0)))
     return lambda relative: (noise + relative) ** power

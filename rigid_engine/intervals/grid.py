@@ -1,10 +1,10 @@
 """Local sums over a grid of knots in the variance and the value."""
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.intervals.errors import Errors
+from rigid_engine.intervals.isotonic import rising
 
 # The quantiles at which knots lie. Widths change fastest at the extremes of the value.
 _VARIANCE_KNOTS = (0.0, 0.3, 0.5, 0.65, 0.8, 0.92)
@@ -62,20 +62,12 @@ class Grid:
     def read(self, tables: FloatArray, which: IntArray | None = None) -> FloatArray:
         """Interpolate (T·B·K, ...) stacked tables at each error, in the table `which` it names."""
         knots = self._knots if which is None else self._knots + self.size * which[:, None]
-        starts = np.arange(0, knots.size + 1, 4)
-        shape = (len(knots), len(tables))
-        return np.asarray(csr_array((self._shares.ravel(), knots.ravel(), starts), shape) @ tables)
+        return np.asarray(np.einsum("ik,ik...->i...", self._shares, tables[knots]))
 
     def rising(self, table: FloatArray) -> FloatArray:
         """The closest (B·K, ...) table that never falls as the variance grows."""
-        lines = table.reshape(*self.shape, -1)
-        weights = (self.mass + 1).reshape(*self.shape, 1)
-        risen = np.full(lines.shape, -np.inf)
-        # Isotonic regression: the largest, over starts, of the least mean from that start on.
-        for start in range(len(lines)):
-            means = (lines * weights)[start:].cumsum(axis=0) / weights[start:].cumsum(axis=0)
-            risen[start:] = np.maximum(risen[start:], np.minimum.accumulate(means[::-1])[::-1])
-        return risen.reshape(table.shape)
+        weights = np.asarray(self.mass + 1, dtype=np.float64).reshape(*self.shape, 1)
+        return rising(table.reshape(*self.shape, -1), weights).reshape(table.shape)
 
 
 def _neighbours(knots: FloatArray, points: FloatArray) -> tuple[IntArray, FloatArray]:

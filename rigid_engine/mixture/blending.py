@@ -1,7 +1,7 @@
 """How much of each candidate to average."""
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from rigid_engine.arrays import FloatArray
 
@@ -22,7 +22,7 @@ def blend(errors: FloatArray) -> FloatArray:
     # homogeneous, so a soft constraint on the sum gives the exact solution up to its scale.
     penalised = np.vstack([errors / unit, np.sqrt(_PULL_TO_EQUAL) * np.eye(n_candidates)])
     system = np.vstack([penalised / np.sqrt(len(errors)), np.ones(n_candidates)])
-    weights, _ = nnls(system, np.append(np.zeros(len(penalised)), 1.0))
+    weights, _ = scipy.optimize.nnls(system, np.append(np.zeros(len(penalised)), 1.0))
     weights[weights < _SMALLEST_WEIGHT * weights.sum()] = 0.0
     normalised: FloatArray = weights / weights.sum()
     return normalised

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.layout import Layout
@@ -95,7 +94,10 @@ def near_copies(scored: Scored, rng: np.random.Generator) -> tuple[IntArray, Int
     lengths = np.einsum("ij,ij->i", points, points)
     # Two unrelated rows are about as far apart, squared, as the sum of their squared lengths.
     near = points @ points.T > (1 - _COPY_DISTANCE**2) / 2 * np.add.outer(lengths, lengths)
-    n_groups, groups = connected_components(coo_array(near), directed=False)
+    if np.count_nonzero(near) < (1 + 2 * (1 - _MOST_GROUPS_A_ROW)) * np.count_nonzero(lengths):
+        return None  # Too few pairs to join that many rows.
+    graph = scipy.sparse.coo_array(near)
+    n_groups, groups = scipy.sparse.csgraph.connected_components(graph, directed=False)
     is_grouped = _FEWEST_GROUPS <= n_groups <= _MOST_GROUPS_A_ROW * len(rows)
     # A chain of neighbours along a curve is no group.
     is_tight = 2 * np.count_nonzero(near) >= np.sum(np.bincount(groups) ** 2)

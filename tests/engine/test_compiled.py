@@ -48,3 +48,26 @@ def test_with_nowhere_to_cache_the_kernels_run_and_say_that_they_are_compiling(t
     assert 0 < float(progress.removeprefix("compiling ")) < 1
     assert result.stderr.count("compiling its kernels") == 1
     assert "NUMBA_CACHE_DIR" in result.stderr
+
+
+SMALL_FIT = """
+import sys
+import numpy as np
+from rigid_engine.fitting import fit
+from rigid_engine.predictor import Predictor
+
+X = np.random.default_rng(0).normal(size=(100, 4))
+X[::3, 0] = np.nan
+Predictor(fit(X[:, :3], X[:, 3]).model).predict(X[:, :3], 0.9)
+print(*sys.modules)
+"""
+
+
+def test_a_small_fit_with_cached_kernels_loads_neither_the_compiler_nor_most_of_scipy(tmp_path):
+    cache = {k: v for k, v in os.environ.items() if k.startswith("NUMBA_CACHE")}
+    run(SMALL_FIT, tmp_path, **cache)
+
+    loaded = set(run(SMALL_FIT, tmp_path, **cache).stdout.split())
+
+    assert "numba.core.caching" in loaded
+    assert not loaded & {"numba.np.linalg", "scipy.optimize", "scipy.sparse", "scipy.special"}
