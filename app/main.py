@@ -13,6 +13,7 @@ from app.auth.policy import API_ACCESS
 from app.console import site as console
 from app.context import Context, open_context
 from app.datasets import routes as datasets
+from app.http.direct import Shortcut
 from app.http.envelope import Envelope
 from app.http.lanes import lanes_of
 from app.http.openapi import add_schemas, amend_openapi
@@ -83,6 +84,7 @@ def create_app(
         app.include_router(domain.router)
     console.install_console(app)
     rules = {**API_ACCESS, **console.ACCESS}
+    app.add_middleware(Shortcut, routes=predictions.direct.routes)
     app.add_middleware(Guard, routes=app.routes, rules=rules, settings=settings)
     app.add_middleware(Envelope, routes=app.routes, root_path=settings.root_path)
     app.add_middleware(Observer, metrics=request_metrics)  # The last added is the outermost.

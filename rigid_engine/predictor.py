@@ -1,14 +1,14 @@
 """The one prediction path."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from rigid_engine.arrays import BoolArray, FloatArray
-from rigid_engine.calibration import Interval
+from rigid_engine.arrays import BoolArray, FloatArray, for_kernel
+from rigid_engine.calibration import Calibration, Interval
 from rigid_engine.errors import EngineError
 from rigid_engine.model import Model
 from rigid_engine.prediction.conditioner import Conditioner, ValueOutOfRange
@@ -81,7 +81,7 @@ class Predictor:
         self._components = Conditioner(model, stored, cache_bytes)
         self._blender = Blender(model, model.ensemble, cache_bytes) if model.ensemble else None
         self._restraint = Restraint(model, model.bounds) if model.bounds else None
-        self._interval_at = lru_cache(maxsize=16)(model.calibration.interval_at)
+        self._interval_at = lru_cache(maxsize=16)(_bounded_calibration(model).interval_at)
 
     def __reduce__(self) -> tuple[type["Predictor"], tuple[Model]]:
         # A copy, as scikit-learn makes of estimators, starts without factors: a lock cannot travel.
@@ -119,13 +119,11 @@ class Predictor:
         self._check(X, level, codes)
         filled, results, flags = self._predict(X, codes)
         value, variance, distance = results[VALUE], results[VARIANCE], results[DISTANCE]
-        calibration, bounds = self.model.calibration, self.model.bounds
+        calibration = self.model.calibration
         lower = upper = interval = None
         if level is not None and level <= calibration.highest_level:
             interval = self._interval_at(level)
             lower, upper = interval(value, variance, filled)
-            if bounds and bounds.enforced:
-                lower, upper = np.maximum(lower, bounds.lower), np.minimum(upper, bounds.upper)
         outlying = (distance > calibration.outlier_distance) | flags[FAR]
         prediction = Prediction(
             value, filled, lower, upper, outlying, None, variance, distance, flags[IMPOSSIBLE]
@@ -166,7 +164,7 @@ class Predictor:
         return whole
 
     def _predict_block(self, X: FloatArray, codes: FloatArray | None, first_row: int) -> _Block:
-        X = _for_kernel(X)
+        X = for_kernel(X)
         filled, results = self._components(X, first_row)
         if self._blender:
             self._blender.blend(self._blender.read_codes(X, codes), results)
@@ -198,7 +196,7 @@ class Predictor:
     def _account(
         self, X: FloatArray, codes: FloatArray | None, value: FloatArray, with_gains: bool
     ) -> Account:
-        X = _for_kernel(X)
+        X = for_kernel(X)
         account = self._explainer(X, with_gains)
         if self._blender:
             account = self._blender.account(self._blender.read_codes(X, codes), account, with_gains)
@@ -223,14 +221,18 @@ class Predictor:
         return Explainer(self.model, self._components.stack, layout.groups, len(layout.columns))
 
 
+def _bounded_calibration(model: Model) -> Calibration:
+    """Its intervals end within any bounds that the model enforces."""
+    calibration, bounds = model.calibration, model.bounds
+    if not (bounds and bounds.enforced):
+        return calibration
+    floor, ceiling = np.clip(calibration.limits, bounds.lower, bounds.upper).tolist()
+    return replace(calibration, limits=(floor, ceiling))
+
+
 def _spans(n_rows: int) -> list[slice]:
     return [slice(start, start + _BLOCK_ROWS) for start in range(0, n_rows, _BLOCK_ROWS)]
 
 
 def _part(codes: FloatArray | None, span: slice) -> FloatArray | None:
     return None if codes is None else codes[span]
-
-
-def _for_kernel(X: FloatArray) -> FloatArray:
-    """Read-only or strided input would make Numba compile the kernel again."""
-    return X if X.flags.carray else np.array(X, order="C")

@@ -3,16 +3,19 @@
 A single row costs less to predict than to pass through FastAPI's parameter handling.
 """
 
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from typing import Any, TypeVar, get_type_hints
 
 from fastapi import Request, Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel, ValidationError
+from starlette.routing import BaseRoute
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from app.errors import InvalidInput
 from app.errors.validation import invalid_request
 from app.http.bodies import raw_header
+from app.http.route_table import route_path
 
 Body = TypeVar("Body", bound=BaseModel)
 Handler = Callable[[Request], Coroutine[Any, Any, Response]]
@@ -32,6 +35,27 @@ class DirectRoute(APIRoute):
             return response
 
         return call_endpoint
+
+
+class Shortcut:
+    """The innermost middleware. It calls these routes' endpoints itself, as a `DirectRoute` would.
+
+    The layers between here and an endpoint take longer than a prediction does, and only turn errors
+    into replies, which the `Observer` does too.
+    """
+
+    def __init__(self, app: ASGIApp, routes: Sequence[BaseRoute]) -> None:
+        self._app = app
+        self._routes = [route for route in routes if isinstance(route, DirectRoute)]
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        for route in self._routes:
+            is_taken = scope.get("method") in (route.methods or ())
+            if match := is_taken and route.path_regex.match(route_path(scope)):
+                response = await route.endpoint(Request(scope, receive), **match.groupdict())
+                await response(scope, receive, send)
+                return
+        await self._app(scope, receive, send)
 
 
 def is_json(request: Request) -> bool:

@@ -59,7 +59,7 @@ EXTRA_SCHEMAS: list[type[BaseModel]] = [
 
 router = api_router("predictions")
 router.routes.extend([*mlflow.router.routes, *open_inference.router.routes])
-# The application takes these routes as its own: passing an included router slows each request.
+# The application takes these routes as its own, and the `Shortcut` calls them.
 direct = api_router("predictions", "/v1/models/{ref}")
 direct.route_class = DirectRoute
 

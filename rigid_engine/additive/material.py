@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from rigid_engine.arrays import FloatArray, IntArray
+from rigid_engine.arrays import FloatArray, IntArray, for_kernel
 from rigid_engine.checks.wild import wild_cells
 from rigid_engine.layout import Layout
 from rigid_engine.prediction.codes import CodeReader
@@ -36,8 +36,7 @@ class Material:
         """`given` are the encoder's codes, if the caller has them."""
         source, layout, rows = data.source, data.layout, data.rows
         parts_pools = given is not None and any(column.pooled for column in layout.columns)
-        terms = np.require(source.X, requirements=["C", "W"])
-        codes = CodeReader(layout, parts_pools)(terms, given)
+        codes = CodeReader(layout, parts_pools)(for_kernel(source.X), given)
         tame_codes = codes.copy()
         for j, column in enumerate(layout.columns):
             if not column.levels:

@@ -47,11 +47,18 @@ class Boosters(NamedTuple):
         return _boost(*self, reading.inputs, reading.value)
 
     def blend(
-        self, ensemble: Ensemble, codes: FloatArray, reading: Reading, results: FloatArray
+        self,
+        ensemble: Ensemble,
+        codes: FloatArray,
+        reading: Reading,
+        variance_weights: tuple[float, float],
+        results: FloatArray,
     ) -> None:
-        """Overwrite the components' values in (3, n) `results`, and add to their variances."""
-        parts = reading.inputs, reading.value, codes, ensemble.weights, ensemble.gap_costs
-        _blend(*self, *parts, results)
+        """Turn the components' values and variances in (3, n) `results` into the ensemble's."""
+        read = reading.inputs, reading.value, reading.variance
+        _blend(
+            *self, *read, codes, ensemble.weights, ensemble.gap_costs, *variance_weights, results
+        )
 
 
 @kernel
@@ -83,9 +90,12 @@ def _blend(
     numbers: FloatArray,
     inputs: FloatArray,
     additive: FloatArray,
+    additive_variance: FloatArray,
     codes: FloatArray,
     weights: FloatArray,
     gap_costs: FloatArray,
+    own_share: float,
+    additive_share: float,
     results: FloatArray,
 ) -> None:
     boosted = _boost(shapes, units, links, numbers, inputs, additive)
@@ -95,5 +105,7 @@ def _blend(
         for k in range(len(boosted)):
             value += own[FIRST_BOOSTER + k] * boosted[k, i]
         results[VALUE, i] = value
+        variance = own_share * results[VARIANCE, i] + additive_share * additive_variance[i]
         for j in range(len(gap_costs)):
-            results[VARIANCE, i] += gap_costs[j] * np.isnan(codes[i, j])
+            variance += gap_costs[j] * np.isnan(codes[i, j])
+        results[VARIANCE, i] = variance

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rigid_engine.arrays import FloatArray, IntArray
+from rigid_engine.arrays import FloatArray, IntArray, for_kernel
 from rigid_engine.compiled import kernel
 from rigid_engine.errors import EngineError
 from rigid_engine.layout import Layout
@@ -24,7 +24,7 @@ class CodeReader:
     def __call__(self, X: FloatArray, given: FloatArray | None) -> FloatArray:
         """(n, c) codes of (n, p) terms. Only the encoder's `given` codes tell a pool's levels."""
         codes = np.empty((len(X), len(self._spans)))
-        given = codes[:0] if given is None else np.require(given, np.float64, ["C", "A", "W"])
+        given = codes[:0] if given is None else for_kernel(given)
         lost = _read(X, given, self._spans, codes)
         if lost >= 0:
             raise EngineError(

@@ -9,7 +9,6 @@ from rigid_engine.model import ADDITIVE, COMPONENTS, FIRST_BOOSTER, Booster, Ens
 from rigid_engine.prediction.boosters import Boosters
 from rigid_engine.prediction.codes import CodeReader
 from rigid_engine.prediction.explanation import Account, Explainer, reconcile
-from rigid_engine.prediction.inference import VARIANCE
 from rigid_engine.prediction.members import AdditiveReader, Reading, TreeInputs
 
 # A step down a tree takes about as long as this many multiply-adds.
@@ -27,7 +26,7 @@ class Blender:
         # Only the order of variances matters to calibration, but their parts must be of one size.
         share = float(ensemble.weights[0, COMPONENTS])
         units = (model.target_scale / ensemble.additive.linear.target_scale) ** 2
-        self._variance_weights = share, (1 - share) * units
+        self._variance_weights = share, float((1 - share) * units)
         forests = [booster.forest for booster in ensemble.boosters]
         self._fixed_bytes = sum(f.nbytes for f in forests) + 2 * self.reader.lookups.points.nbytes
         self.operations_per_row = self.reader.conditioner.operations_per_row + sum(
@@ -40,9 +39,8 @@ class Blender:
 
     def blend(self, codes: FloatArray, results: FloatArray) -> None:
         """Turn the components' (3, n) `results` for (n, c) codes into the ensemble's."""
-        reading, (own, additive) = self.reader(codes), self._variance_weights
-        results[VARIANCE] = own * results[VARIANCE] + additive * reading.variance
-        self._boosters.blend(self._ensemble, codes, reading, results)
+        reading = self.reader(codes)
+        self._boosters.blend(self._ensemble, codes, reading, self._variance_weights, results)
 
     def account(self, codes: FloatArray, components: Account, with_gains: bool) -> Account:
         """Blend the members' accounts of (n, c) codes, given that of the model's components."""

@@ -85,11 +85,17 @@ class AdditiveReader:
         inputs = np.empty((len(terms), self._n_inputs))
         columns = self.lookups.columns
         _gather(filled, results, flags, columns, self._units, *self._target_units, terms, inputs)
-        value, variance = results[VALUE], results[VARIANCE]
         if link := self.additive.logarithm:
-            # The mean of a log-normal, as the gaps leave the logarithm uncertain.
-            value = link.gain * np.exp(np.minimum(value + variance / 2, link.ceiling)) - link.shift
-        return Reading(terms, value, variance, flags[:, -1], inputs)
+            _undo_logarithm(results, float(link.gain), float(link.ceiling), float(link.shift))
+        return Reading(terms, results[VALUE], results[VARIANCE], flags[:, -1], inputs)
+
+
+@kernel
+def _undo_logarithm(results: FloatArray, gain: float, ceiling: float, shift: float) -> None:
+    """The mean of a log-normal, as the gaps leave the logarithm uncertain."""
+    for i in range(results.shape[1]):
+        exponent = min(results[VALUE, i] + results[VARIANCE, i] / 2, ceiling)
+        results[VALUE, i] = gain * np.exp(exponent) - shift
 
 
 @kernel
