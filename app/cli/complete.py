@@ -1,7 +1,5 @@
 """`rigid complete`: a file with gaps in, the filled table out."""
 
-import shutil
-import sys
 import tempfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -97,19 +95,14 @@ def complete(
         else:
             report = _complete_there(url, source, result, options, reading, warnings)
 
-        from app.cli.preview import show_result
+        from app.cli.preview import deliver
         from rigid_client.views import completion_blocks
 
         # Only a terminal's summary goes to standard output, which may be the result itself.
         summary = Screen(err=not screen.is_terminal)
         summary.show(completion_blocks(report))
-        if output is None and not screen.is_terminal:
-            with result.open("rb") as whole:
-                shutil.copyfileobj(whole, sys.stdout.buffer)
-            sys.stdout.buffer.flush()
-        elif result.is_file():
-            summary.say()
-            show_result(summary, result, output, None)
+        summary.say()
+        deliver(result, output, None)
 
 
 def _complete_here(
@@ -122,31 +115,22 @@ def _complete_here(
     from dataclasses import asdict
     from functools import partial
 
-    from app.cli.local import checked, needs_isolation, progress_bar, workspace
+    from app.cli.local import checked, guarded, producing
     from app.completions.files import complete_table
     from app.completions.schemas import CompleteRequest
     from app.settings import read_settings
-    from app.tables.isolation import run_isolated
     from app.tables.reader import parse_table
     from app.tables.schemas import ReadOptions
-    from rigid_client.files import output_format, saving
+    from rigid_client.files import output_format
 
     limits, read_options = read_settings().only_limits(), checked(ReadOptions, reading)
     request = checked(CompleteRequest, {**options, "output": output_format(destination)})
-    with (
-        saving(destination) as saved,
-        workspace(file) as (source, folder),
-        progress_bar() as show,
-    ):
-        show("reading", 0)
-        read = partial(parse_table, verbatim=True)
-        read = partial(run_isolated, limits, read) if needs_isolation(source) else read
+    with producing(file, destination) as (source, result, show):
+        read = guarded(partial(parse_table, verbatim=True), source, limits)
         table = read(source, read_options, limits)
         warnings += table.warnings
-        noticed, report = complete_table(table, folder / "result", request, limits, show)
+        noticed, report = complete_table(table, result, request, limits, show)
         warnings += [notice for notice in noticed if notice not in warnings]
-        with (folder / "result").open("rb") as result:
-            shutil.copyfileobj(result, saved)
     return asdict(report)
 
 

@@ -18,6 +18,8 @@ from app.models.bundle import Bundle
 from app.models.params import FitParams
 from app.models.schemas import ModelSummary
 from app.settings import read_settings
+from app.tables.isolation import run_isolated
+from app.tables.limits import Limits
 from app.tables.schemas import ReadOptions
 from rigid_client.files import output_format, saving
 from rigid_client.progress import stage_bar
@@ -25,6 +27,7 @@ from rigid_engine.compiled import watching_compilation
 from rigid_engine.encoding.notices import Notice
 
 Checked = TypeVar("Checked", bound=BaseModel)
+Result = TypeVar("Result")
 
 _SMALL_FILE_BYTES = 2**20
 
@@ -43,20 +46,13 @@ def fit_here(
     from app.datasets.preparation import prepare
     from app.models.summary import summarise
     from app.models.training import train
-    from app.tables.isolation import run_isolated
     from rigid_engine.encoding.roles import Roles
 
     settings, options = read_settings(), checked(ReadOptions, reading)
     limits, fit_params = settings.only_limits(), checked(FitParams, params)
-    with (
-        saving(destination) as export,
-        workspace(file) as (source, folder),
-        progress_bar() as show,
-    ):
-        show("reading", 0)
-        table = folder / "table.parquet"
-        read = partial(run_isolated, limits, prepare) if needs_isolation(source) else prepare
-        dataset, _ = read(source, table, source.name, options, limits)
+    with producing(file, destination) as (source, export, show):
+        table = export.with_name("table.parquet")
+        dataset, _ = guarded(prepare, source, limits)(source, table, source.name, options, limits)
         warnings += dataset.warnings
         bundle = train(
             table,
@@ -69,7 +65,7 @@ def fit_here(
             pattern_budget_bytes=settings.pattern_budget_bytes,
             report=show,
         )
-        export.write(bundle.to_json())
+        export.write_bytes(bundle.to_json())
     summary = summarise(bundle)
     warnings += summary.warnings
     return summary
@@ -90,28 +86,44 @@ def predict_here(
     settings, options = read_settings(), checked(ReadOptions, reading)
     bundle = _load(export)
     write = impute_file if level is None else partial(predict_file, level=level)
+    with producing(file, destination) as (source, result, show):
+        table = read_rows(
+            bundle.encoder, source, options, settings, isolated=needs_isolation(source)
+        )
+        show("predicting", 0)
+        return write(
+            bundle.encoder,
+            Predictor(bundle.model, cache_bytes=settings.factor_cache_bytes),
+            table,
+            result,
+            output=output_format(destination),
+            progress=partial(show, "predicting"),
+            **choices,
+        )
+
+
+@contextmanager
+def producing(
+    file: Path | IO[bytes], destination: Path
+) -> Iterator[tuple[Path, Path, Callable[[str, float], None]]]:
+    """The table's path, one to write the result to, and a progress bar.
+
+    The result reaches `destination` only if the block succeeds.
+    """
     with (
         saving(destination) as saved,
         workspace(file) as (source, folder),
         progress_bar() as show,
     ):
         show("reading", 0)
-        table = read_rows(
-            bundle.encoder, source, options, settings, isolated=needs_isolation(source)
-        )
-        show("predicting", 0)
-        warnings = write(
-            bundle.encoder,
-            Predictor(bundle.model, cache_bytes=settings.factor_cache_bytes),
-            table,
-            folder / "result",
-            output=output_format(destination),
-            progress=partial(show, "predicting"),
-            **choices,
-        )
+        yield source, folder / "result", show
         with (folder / "result").open("rb") as result:
             shutil.copyfileobj(result, saved)
-    return warnings
+
+
+def guarded(read: Callable[..., Result], source: Path, limits: Limits) -> Callable[..., Result]:
+    """`read`, in a helper process if the file needs one."""
+    return partial(run_isolated, limits, read) if needs_isolation(source) else read
 
 
 def needs_isolation(source: Path) -> bool:

@@ -1,7 +1,5 @@
 """`rigid predict`: a model and a file in, predictions out."""
 
-import shutil
-import sys
 import tempfile
 from pathlib import Path
 from typing import Annotated, Literal
@@ -98,12 +96,6 @@ def predict(
                 else:
                     endpoint.predict_file(source, result, level=level, **options)
 
-        if output is None and not screen.is_terminal:
-            with result.open("rb") as whole:
-                shutil.copyfileobj(whole, sys.stdout.buffer)
-            sys.stdout.buffer.flush()
-        elif result.is_file():
-            from app.cli.preview import show_result
+        from app.cli.preview import deliver
 
-            # Only a terminal's summary goes to standard output, which may be the result itself.
-            show_result(Screen(err=not screen.is_terminal), result, output, coverage)
+        deliver(result, output, coverage)

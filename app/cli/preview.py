@@ -1,5 +1,7 @@
-"""What `rigid predict` shows of its result."""
+"""How `rigid predict` and `rigid complete` hand over their result."""
 
+import shutil
+import sys
 from pathlib import Path
 
 import polars as pl
@@ -14,6 +16,18 @@ _ROWS = 20
 _ROWS_WHEN_SAVED = 5
 _PREDICTION_COLUMNS = 4
 _PREDICTION_WIDTH = 40
+
+
+def deliver(result: Path, saved_as: Path | None, level: float | None) -> None:
+    """Send an unsaved result down a pipe, or else show how it starts."""
+    is_terminal = Screen().is_terminal
+    if saved_as is None and not is_terminal:
+        with result.open("rb") as whole:
+            shutil.copyfileobj(whole, sys.stdout.buffer)
+        sys.stdout.buffer.flush()
+    elif result.is_file():
+        # Only a terminal's summary goes to standard output, which may be the result itself.
+        show_result(Screen(err=not is_terminal), result, saved_as, level)
 
 
 def show_result(screen: Screen, result: Path, saved_as: Path | None, level: float | None) -> None:
