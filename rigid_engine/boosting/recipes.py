@@ -70,6 +70,14 @@ _DEEP = Recipe(
     share=0.4,
     own={"num_leaves": 48, "min_data_in_leaf": 8, "max_bin": 255, "bagging_fraction": 1.0},
 )
+# Learns the target with the additive model's value as one input, and so when to trust that value.
+_STACKED = Recipe(
+    "target",
+    ("marked", "flags", "whole_row"),
+    share=0.3,
+    own={"num_leaves": 24, "min_data_in_leaf": 8, "max_bin": 127},
+    corrects=True,
+)
 # Small trees, for noisy targets. They learn the target afresh, so owe nothing to its mistakes.
 _SHALLOW = Recipe(
     "target", ("filled", "flags"), share=0.3, own={"num_leaves": 8, "min_data_in_leaf": 4}
@@ -92,4 +100,4 @@ _TWEEDIE = Recipe(
 
 
 def recipes_for(never_negative: bool) -> list[Recipe]:
-    return [_CORRECTING, _DEEP, _SHALLOW, *[_TWEEDIE] * never_negative]
+    return [_CORRECTING, _DEEP, _STACKED, _TWEEDIE if never_negative else _SHALLOW]

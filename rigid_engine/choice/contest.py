@@ -17,8 +17,8 @@ from rigid_engine.predictor import Predictor
 from rigid_engine.threads import parallel_map
 from rigid_engine.validation.held_out import HeldOut
 
-# The rows' worth of evidence for equal weights, when the errors are Gaussian.
-_PULL_TO_EQUAL = 25.0
+# With this many rows, Huber's threshold is the root mean square of the errors.
+_HUBER_ROWS = 225
 _FEWEST_FAILING_ROWS = 20
 # The share of the squared error under failing inputs that is worth a more complex model.
 _STURDIER = 0.02
@@ -75,10 +75,10 @@ class Contest:
     def weigh(self, members: Sequence[int]) -> FloatArray:
         """An ensemble's (2, all members) weights, for the best blend of some of them."""
         weights = np.zeros((2, self.n_members))
-        weights[:, members] = _cautious_blend(self._errors(self._plain)[:, members])
+        weights[:, members] = cautious_blend(self._errors(self._plain)[:, members])
         failing = self._blanked.failing
         if np.count_nonzero(failing) >= _FEWEST_FAILING_ROWS:
-            weights[1, members] = _cautious_blend(self._errors(self._blanked)[failing][:, members])
+            weights[1, members] = cautious_blend(self._errors(self._blanked)[failing][:, members])
         return weights
 
     def predictions(self, weights: FloatArray) -> FloatArray:
@@ -114,17 +114,14 @@ class Contest:
         return np.asarray(errors * np.sqrt(weights / (weights.mean() or 1.0))[:, None])
 
 
-def _cautious_blend(errors: FloatArray) -> FloatArray:
-    """`blend`, pulled harder towards equal weights where a few rows would decide them.
+def cautious_blend(errors: FloatArray) -> FloatArray:
+    """`blend`, under Huber's loss, so that a few wild rows do not decide the weights.
 
-    That is so when the members disagree most on the rows with the largest errors.
+    Its threshold grows with the root of the rows, as in Sun, Zhou and Fan's adaptive regression:
+    among many rows, a member's rare large errors are evidence and not chance.
     """
     errors = errors / (np.abs(errors).max() or 1.0)
-    sizes, discords = errors.mean(axis=1) ** 2, errors.var(axis=1)
-    if not (sizes.any() and discords.any()):
-        return blend(errors)
-    concentration = np.mean(sizes / sizes.mean() * discords / discords.mean())
-    further = _PULL_TO_EQUAL * max(np.sqrt(concentration) - 1, 0.0)
-    # Rows in which one member errs alone speak for equal weights.
-    unit = np.mean(errors**2, axis=0).min()
-    return blend(np.vstack([errors, np.sqrt(further * unit) * np.eye(errors.shape[1])]))
+    sizes = np.sqrt(np.mean(errors**2, axis=1))
+    threshold = np.sqrt(np.sum(sizes**2) / _HUBER_ROWS)
+    shares = np.divide(threshold, sizes, out=np.ones_like(sizes), where=sizes > threshold)
+    return blend(errors * np.sqrt(shares)[:, None])
