@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.fields import Fields
 from rigid_engine.layout import Layout
+from rigid_engine.threads import parallel_map
 
 # Chance then moves a share by about 0.01, far less than any drift that is reported.
 _MOST_ROWS = 10_000
@@ -49,11 +51,12 @@ class Reference:
         """From some rows of (n, p) terms."""
         if len(rows) > _MOST_ROWS:
             rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False))
-        columns: list[ColumnReference] = []
         step = max(1, _CELLS_AT_A_TIME // len(rows))
-        for first in range(0, len(layout.columns), step):
-            values = X[np.ix_(rows, layout.starts[first : first + step])].T.copy()
-            columns += _numeric_columns(values)
+
+        def from_column(first: int) -> list[ColumnReference]:
+            return list(_numeric_columns(X.T[np.ix_(layout.starts[first : first + step], rows)]))
+
+        columns = list(chain(*parallel_map(from_column, range(0, len(layout.columns), step))))
         for j, column in enumerate(layout.columns):
             if column.levels and len(columns[j].shares):
                 terms = X[rows, layout.span(j)]

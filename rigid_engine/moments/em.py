@@ -10,6 +10,7 @@ from rigid_engine.anderson import Anderson
 from rigid_engine.arrays import FloatArray
 from rigid_engine.errors import EngineError
 from rigid_engine.gaps.conditioning import factorise, invert
+from rigid_engine.moments.few_gaps import FewGaps
 from rigid_engine.moments.gaussian import Moments
 from rigid_engine.moments.pairwise import pairwise_moments
 from rigid_engine.moments.scattered import ScatteredRows
@@ -46,8 +47,7 @@ def em_moments(
     `prior` uncorrelated pseudo-rows of unit variance are added to the data, and keep the
     covariance positive definite. The blocks' gaps may be overwritten.
     """
-    scattered = ScatteredRows.if_suitable(blocks) if isinstance(blocks, Blocks) else None
-    expect = scattered.expect if scattered else partial(_expect, blocks)
+    expect = _quickest_expectation(blocks)
 
     def step(mean: FloatArray, precision: FloatArray) -> Moments:
         return maximise(expect(mean, precision), prior)
@@ -101,6 +101,14 @@ def maximise(sums: RowSums, prior: float) -> Moments:
     """The M-step."""
     scatter = sums.scatter + sums.gap_covariance + prior * np.eye(len(sums.mean))
     return Moments(sums.mean, (scatter + scatter.T) / (2 * (sums.weight + prior)))
+
+
+def _quickest_expectation(blocks: BlockSource) -> Callable[[FloatArray, FloatArray], RowSums]:
+    if isinstance(blocks, Blocks) and (
+        quick := ScatteredRows.if_suitable(blocks) or FewGaps.if_suitable(blocks)
+    ):
+        return quick.expect
+    return partial(_expect, blocks)
 
 
 def _expect(blocks: BlockSource, mean: FloatArray, precision: FloatArray) -> RowSums:

@@ -19,10 +19,9 @@ from numpy.typing import NDArray
 
 from rigid_engine.arrays import FloatArray
 from rigid_engine.gaps.conditioning import factorise, fill, invert
-from rigid_engine.joint import joint_matrix, with_target
 from rigid_engine.moments.gaussian import Moments
 from rigid_engine.preparation.blocks import Block, Blocks
-from rigid_engine.preparation.design import RowSums
+from rigid_engine.preparation.design import RowSums, ignoring_target
 
 # Below this width the average is too rough, and the exact step cheap enough.
 _FEWEST_GAPPED_TERMS = 100
@@ -52,7 +51,7 @@ def is_costly(blocks: Blocks) -> bool:
 
 def filled_sums(blocks: Blocks, moments: Moments) -> RowSums:
     """The sums of rows filled without their target, as by a `Design`, less the gaps' covariance."""
-    mean, precision = with_target(moments.mean, 0.0), joint_matrix(moments.precision, 0.0, 0.0)
+    mean, precision = ignoring_target(moments)
     if is_costly(blocks):
         return ScatteredRows(blocks).filled(mean, precision)
 

@@ -86,6 +86,11 @@ class RowSums:
         return np.asarray(spread + self.weight * (intercept + form @ self.mean) ** 2)
 
 
+def ignoring_target(moments: Gaussian) -> tuple[FloatArray, FloatArray]:
+    """The mean and precision of joint rows under which the target informs no fill."""
+    return with_target(moments.mean, 0.0), joint_matrix(moments.precision, 0.0, 0.0)
+
+
 def fill_and_sum(
     block: Block, mean: FloatArray, precision: FloatArray, factors: FloatArray
 ) -> RowSums:
@@ -114,7 +119,7 @@ class Design:
         cls, blocks: Sequence[Block], moments: Gaussian, store_factors: bool = True
     ) -> "Design":
         """Fill the blocks in place. An earlier design of the same blocks is no longer valid."""
-        mean, precision = with_target(moments.mean, 0.0), joint_matrix(moments.precision, 0.0, 0.0)
+        mean, precision = ignoring_target(moments)
         stored: list[FloatArray | None] = [None] * len(blocks)
 
         def prepare(index: int) -> RowSums:

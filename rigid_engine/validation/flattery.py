@@ -17,6 +17,7 @@ from rigid_engine.preparation.training import TrainingData
 from rigid_engine.report import FitWarning
 from rigid_engine.solvers.normal_equations import ridge_path
 from rigid_engine.splits import Split, Splits
+from rigid_engine.threads import parallel_map
 from rigid_engine.validation.held_out import HeldOut
 from rigid_engine.validation.resemblance import Scored, grouping_column, near_copies, time_orders
 from rigid_engine.validation.schemes import grouped_splits, ordered_splits
@@ -145,7 +146,9 @@ class _Check:
     def _errors(self, splits: Splits) -> FloatArray:
         """The stand-in's RMSE and MAE: a ridge at its best penalty, or that and its neighbours."""
         values = self._values
-        paths = [ridge_path(RowSums.of(values[train]), _PENALTIES) for train, _ in splits]
+        paths = parallel_map(
+            lambda split: ridge_path(RowSums.of(values[split.train]), _PENALTIES), splits.folds
+        )
 
         def residuals(rows: IntArray, k: int, at: int | slice) -> FloatArray:
             coefficients, intercepts = paths[k]
