@@ -40,6 +40,7 @@ from rigid_engine.arrays import FloatArray
 from rigid_engine.boosting.library import lightgbm
 from rigid_engine.fitting import fit
 from rigid_engine.gaps.patterns import find_patterns
+from rigid_engine.memory import estimate_memory
 from rigid_engine.moments.estimation import MomentEstimator
 from rigid_engine.preparation.design import Design
 from rigid_engine.preparation.training import prepare
@@ -173,14 +174,31 @@ def against_a_read(n: int) -> Iterator[Measure]:
 def memory(n: int, p: int, n_patterns: int | None, solver: str = "admm") -> Iterator[Measure]:
     X, _ = table(n, p, n_patterns)
     allowance = 3 * X.nbytes + 8 * int(find_patterns(np.isnan(X)).factor_starts[-1])
-    growth = peak_memory_growth(_prepare_fit, n, p, n_patterns, solver)
+    growth = peak_memory_growth(_prepare_fit, n, p, n_patterns, FitSettings(solver=solver))
     title = f"{n:,} × {p}, {solver}: peak memory growth, to 3 tables + factors"
     yield Measure(title, growth / MEGABYTE, allowance / MEGABYTE, "MB", at_most=1)
 
 
-def _prepare_fit(n: int, p: int, n_patterns: int | None, solver: str) -> Callable[[], object]:
+def against_the_estimate(n: int, p: int) -> Iterator[Measure]:
+    """The service admits a job by the estimate. Trees on a curve a column need the most."""
+    settings = FitSettings(model="boosted")
+    growth = peak_memory_growth(_prepare_curved_fit, n, p, settings)
+    estimate = estimate_memory(n, p, GAP_RATE, n, settings)
+    title = f"{n:,} × {p}, boosted: peak memory growth, to its estimate"
+    yield Measure(title, growth / MEGABYTE, estimate / MEGABYTE, "MB", at_most=1)
+
+
+def _prepare_fit(
+    n: int, p: int, n_patterns: int | None, settings: FitSettings
+) -> Callable[[], object]:
     warm_fitting()
-    return partial(fit, *table(n, p, n_patterns), FitSettings(solver=solver))
+    return partial(fit, *table(n, p, n_patterns), settings)
+
+
+def _prepare_curved_fit(n: int, p: int, settings: FitSettings) -> Callable[[], object]:
+    warm_fitting()
+    X, y = table(n, p)
+    return partial(fit, X, y / y.std() + np.nansum(np.cos(2 * X), axis=1), settings)
 
 
 def main() -> None:
@@ -198,6 +216,10 @@ def main() -> None:
             memory(200_000 // divisor, 50, None),
             memory(200_000 // divisor, 50, None, "minibatch"),
             memory(1_000_000 // divisor, 20, 200),
+        ),
+        "estimate": chain(
+            against_the_estimate(100_000 // divisor, 30),
+            against_the_estimate(3_000 // divisor, 200 // divisor),
         ),
         "commands": commands(),
     }

@@ -36,8 +36,9 @@ def estimate_memory(
     # A second table, for the copy that is made when rows are set aside or thresholded.
     linear = 2 * table + shape.design_bytes(settings) + _MATRICES * shape.matrix_bytes
     validation = _validation_bytes(shape, shared, settings)
-    beyond = _mixture_bytes(shape, settings) + richer_bytes(shape, settings)
-    return int(_FIXED_BYTES + linear + validation + beyond)
+    # Validation's copies are freed before curves or trees are begun.
+    largest_stage = max(validation, richer_bytes(shape, settings))
+    return int(_FIXED_BYTES + linear + largest_stage + _mixture_bytes(shape, settings))
 
 
 def _validation_bytes(shape: Shape, shared: bool, settings: FitSettings) -> float:

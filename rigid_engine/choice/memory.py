@@ -16,7 +16,7 @@ _CURVES_BYTES = 128 * 2**20
 _TREES_BYTES = 256 * 2**20
 # For each cell that a fold or the final model learns from: its code, its first fill and its terms,
 # and for trees their inputs, with those of the blanked copy.
-_CURVES_BYTES_A_CELL, _TREES_BYTES_A_CELL = 80, 100
+_CURVES_BYTES_A_CELL, _TREES_BYTES_A_CELL = 70, 50
 # A column becomes about this many terms.
 _TERMS_A_COLUMN = 2
 
@@ -33,10 +33,10 @@ def richer_bytes(shape: Shape, settings: FitSettings) -> float:
     trees, sampled = settings.model != "additive", sample_size(shape)
     n_folds = min(settings.cv, max(FEWEST_FOLDS, ENOUGH_HELD_OUT * settings.cv // sampled + 1))
     final = min(shape.n_rows, most_final_rows(shape.n_terms))
-    learned = n_folds * sampled + final
+    learned = max(n_folds * sampled, final)  # The folds' rows are freed before the final fit.
     a_cell = _CURVES_BYTES_A_CELL + trees * _TREES_BYTES_A_CELL
     gaps = _TERMS_A_COLUMN * shape.missing_share * shape.n_terms
-    factors = 8 * min(learned, (n_folds + 1) * shape.n_patterns) * gaps * (gaps + 2) / 2
+    factors = 8 * min(learned, max(n_folds, 1) * shape.n_patterns) * gaps * (gaps + 2) / 2
     matrices = 12 * (n_folds + 1) * shape.matrix_bytes
     codes = 2 * 8 * shape.n_rows * shape.n_terms
     fixed = _CURVES_BYTES + trees * _TREES_BYTES
