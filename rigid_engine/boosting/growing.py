@@ -18,8 +18,9 @@ _STEP = 10
 # Growth stops once this many rounds, or this share of those so far, have not lowered the squared
 # error by `_LEAST_GAIN` of it.
 _PATIENCE, _PATIENCE_SHARE, _LEAST_GAIN = 30, 0.15, 5e-4
-# It also stops if these many more rounds at its recent pace would leave it this far behind a rival.
-_LOOK_AHEAD, _HOPELESS = 150, 1.1
+# It also stops if these many more rounds at its recent pace would leave it behind a rival by this
+# many times 1/√n of the error. On fewer held-out rows n, such a lead is more often chance.
+_LOOK_AHEAD, _HOPELESS = 150, 6.0
 
 
 class Examples(NamedTuple):
@@ -58,6 +59,7 @@ class Growth:
         self.booster = library.Booster(parameters, data)
         self._rates = {done: parameters["learning_rate"] * times for done, times in pace.items()}
         self._done, self._held_out_weight = 0, 0.0
+        self.n_held_out = len(held_out.labels) if held_out else 0
         if held_out:
             self.booster.add_valid(dataset(held_out, reference=data), "held out")
             self._held_out_weight = float(held_out.weights.sum()) * unit**2
@@ -81,6 +83,7 @@ def stop_early(
     """
     errors: list[float] = []
     record, since = np.inf, 0
+    hopeless = rival * (1 + _HOPELESS / sum(fold.n_held_out for fold in folds) ** 0.5)
     for done in range(_STEP, MOST_ROUNDS + 1, _STEP):
         errors.append(sum(parallel_map(lambda fold: fold.grow(_STEP), folds)))
         if errors[-1] < (1 - _LEAST_GAIN) * record:
@@ -89,7 +92,7 @@ def stop_early(
             break
         if done > _PATIENCE:
             pace = (errors[-1 - _PATIENCE // _STEP] - errors[-1]) / _PATIENCE
-            if min(errors) - _LOOK_AHEAD * max(pace, 0.0) > _HOPELESS * rival:
+            if min(errors) - _LOOK_AHEAD * max(pace, 0.0) > hopeless:
                 break
         progress((done / MOST_ROUNDS) ** 0.5)
     return _STEP * (1 + int(np.argmin(errors))), min(errors)

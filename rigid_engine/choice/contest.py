@@ -17,14 +17,16 @@ from rigid_engine.predictor import Predictor
 from rigid_engine.threads import parallel_map
 from rigid_engine.validation.held_out import HeldOut
 
+# The rows' worth of evidence for equal weights: all the members are known to be good.
+_PULL_TO_EQUAL = 100.0
 # With this many rows, Huber's threshold is the root mean square of the errors.
 _HUBER_ROWS = 225
 _FEWEST_FAILING_ROWS = 20
 # The share of the squared error under failing inputs that is worth a more complex model.
 _STURDIER = 0.02
-# A richer model must save this share of the squared error, these many rows' worth of it, since its
-# weights and rounds were chosen on the same rows, and this many standard errors of the saving.
-_LEAST_GAIN, _ROWS_OF_GAIN, _STANDARD_ERRORS = 0.005, 4.0, 0.5
+# A richer model must save this share of the loss, and these many rows' worth of it, since its
+# weights and rounds were chosen on the same rows.
+_LEAST_GAIN, _ROWS_OF_GAIN = 0.005, 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,15 +93,10 @@ class Contest:
     def simplest_as_good(self, predictions: Sequence[FloatArray]) -> int:
         """The first of the candidates whose held-out error is not clearly above the least."""
         rows, material = self._plain.rows, self._material
-        errors = np.array(predictions) - material.y[rows]
-        errors /= np.abs(errors).max() or 1.0
-        squares = errors**2 * material.weights[rows] / material.weights[rows].mean()
-        best = squares[squares.mean(axis=1).argmin()]
-        least = max(_LEAST_GAIN, _ROWS_OF_GAIN / len(rows)) * best.mean()
-        # One wild error must not count as doubt about which is the better.
-        spread = np.minimum((squares - best).std(axis=1), best.std())
-        margins = np.maximum(least, _STANDARD_ERRORS * spread / np.sqrt(len(rows)))
-        return int(np.argmax((squares - best).mean(axis=1) <= margins))
+        errors = np.column_stack(predictions) - material.y[rows, None]
+        losses = np.mean(_tamed(errors * np.sqrt(material.weights[rows, None])) ** 2, axis=0)
+        margin = max(_LEAST_GAIN, _ROWS_OF_GAIN / len(rows))
+        return int(np.argmax(losses <= (1 + margin) * losses.min()))
 
     def is_sturdier(self, weights: FloatArray, other: FloatArray) -> bool:
         """Whether the first weights clearly do better than the other where inputs fail."""
@@ -115,13 +112,18 @@ class Contest:
 
 
 def cautious_blend(errors: FloatArray) -> FloatArray:
-    """`blend`, under Huber's loss, so that a few wild rows do not decide the weights.
+    """The weights of members with these (n, members) errors, which no few rows decide."""
+    return blend(_tamed(errors), _PULL_TO_EQUAL)
+
+
+def _tamed(errors: FloatArray) -> FloatArray:
+    """(n, k) rival errors, rescaled so that their squares are Huber's loss in each row's size.
 
     Its threshold grows with the root of the rows, as in Sun, Zhou and Fan's adaptive regression:
-    among many rows, a member's rare large errors are evidence and not chance.
+    among many rows, rare large errors are evidence and not chance.
     """
     errors = errors / (np.abs(errors).max() or 1.0)
     sizes = np.sqrt(np.mean(errors**2, axis=1))
     threshold = np.sqrt(np.sum(sizes**2) / _HUBER_ROWS)
     shares = np.divide(threshold, sizes, out=np.ones_like(sizes), where=sizes > threshold)
-    return blend(errors * np.sqrt(shares)[:, None])
+    return np.asarray(errors * np.sqrt(shares)[:, None])

@@ -134,8 +134,10 @@ class _Search:
         predictions |= {name: contest.predictions(weights) for name, weights in blends.items()}
         name = list(predictions)[-1]
         if self._settings.model == "auto":
-            name = list(predictions)[contest.simplest_as_good(list(predictions.values()))]
-            if name in blends and contest.is_sturdier(blends["blend"], blends[name]):
+            # Trees need the other members anyway, so the blend is no less simple than they are.
+            rivals = [each for each in predictions if each != "boosted"]
+            name = rivals[contest.simplest_as_good([predictions[each] for each in rivals])]
+            if name == "additive" and contest.is_sturdier(blends["blend"], blends[name]):
                 name = "blend"
 
         shares: dict[CandidateName, float] = {name: 1.0}
