@@ -51,7 +51,8 @@ def validate_boosters(
 
     def validate(recipe: Recipe, rival: float, progress: Report) -> tuple[Grown, float]:
         growths = parallel_map(lambda k: lessons[k].begin(recipe, held_out[k]), range(len(folds)))
-        n_rounds, error = stop_early(growths, progress, rival)
+        # One that learns from blanked rows may trail on these, yet be needed when inputs fail.
+        n_rounds, error = stop_early(growths, progress, np.inf if recipe.corrects else rival)
         pairs = zip(lessons, growths, strict=True)
         boosters = [lesson.booster(recipe, growth, n_rounds) for lesson, growth in pairs]
         return Grown(recipe, n_rounds, n_rows, boosters), min(error, rival)

@@ -80,7 +80,8 @@ class Contest:
         weights[:, members] = cautious_blend(self._errors(self._plain)[:, members])
         failing = self._blanked.failing
         if np.count_nonzero(failing) >= _FEWEST_FAILING_ROWS:
-            weights[1, members] = cautious_blend(self._errors(self._blanked)[failing][:, members])
+            # Some members never learned from such rows, so there is less reason for equal weights.
+            weights[1, members] = blend(_tamed(self._errors(self._blanked)[failing][:, members]))
         return weights
 
     def predictions(self, weights: FloatArray) -> FloatArray:

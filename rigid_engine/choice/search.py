@@ -137,7 +137,8 @@ class _Search:
             # Trees need the other members anyway, so the blend is no less simple than they are.
             rivals = [each for each in predictions if each != "boosted"]
             name = rivals[contest.simplest_as_good([predictions[each] for each in rivals])]
-            if name == "additive" and contest.is_sturdier(blends["blend"], blends[name]):
+            alone = {"mixture": COMPONENTS, "additive": ADDITIVE}.get(name)
+            if alone is not None and contest.is_sturdier(blends["blend"], contest.weigh([alone])):
                 name = "blend"
 
         shares: dict[CandidateName, float] = {name: 1.0}
