@@ -10,7 +10,7 @@ from rigid_engine.anderson import Anderson
 from rigid_engine.arrays import FloatArray
 from rigid_engine.errors import EngineError
 from rigid_engine.gaps.conditioning import factorise, invert
-from rigid_engine.moments.few_gaps import FewGaps
+from rigid_engine.moments.few_gaps import FewGaps, are_few
 from rigid_engine.moments.gaussian import Moments
 from rigid_engine.moments.pairwise import pairwise_moments
 from rigid_engine.moments.scattered import ScatteredRows
@@ -22,7 +22,8 @@ ANDERSON_DEPTH = 4
 # Sampling error puts the estimate about one unit of deviance a parameter away from the truth.
 # Steps this much shorter than that no longer change what the model predicts.
 _TOLERANCE = 1e-3
-# On a wide table the last steps only refine rarely seen terms and fit noise, so it stops sooner.
+# On a wide table with few or scattered gaps, the last steps only refine rarely seen terms and fit
+# noise, so it stops sooner. Where many gaps come in a few patterns, that would cost accuracy.
 _WIDE, _WIDE_TOLERANCE = 100, 1e-2
 # Survey weights in the thousands do not make the rows that much more precise.
 _MOST_REPEATS = 20
@@ -47,7 +48,10 @@ def em_moments(
     `prior` uncorrelated pseudo-rows of unit variance are added to the data, and keep the
     covariance positive definite. The blocks' gaps may be overwritten.
     """
-    expect = _quickest_expectation(blocks)
+    scattered = few_gaps = None
+    if isinstance(blocks, Blocks):
+        scattered, few_gaps = ScatteredRows.if_suitable(blocks), FewGaps.if_suitable(blocks)
+    expect = quick.expect if (quick := scattered or few_gaps) else partial(_expect, blocks)
 
     def step(mean: FloatArray, precision: FloatArray) -> Moments:
         return maximise(expect(mean, precision), prior)
@@ -55,7 +59,8 @@ def em_moments(
     if not blocks.has_gaps:
         return step(np.zeros(blocks.width), np.eye(blocks.width))
     start = start or _first_guess(blocks, prior / blocks.weight)
-    tolerance = _WIDE_TOLERANCE if blocks.width > _WIDE else _TOLERANCE
+    stops_sooner = blocks.width > _WIDE and (scattered or are_few(blocks))
+    tolerance = _WIDE_TOLERANCE if stops_sooner else _TOLERANCE
     n_rows = min(blocks.weight, _MOST_REPEATS * blocks.n_rows)
     return iterate(step, start, n_rows, tolerance=tolerance, progress=progress)
 
@@ -101,14 +106,6 @@ def maximise(sums: RowSums, prior: float) -> Moments:
     """The M-step."""
     scatter = sums.scatter + sums.gap_covariance + prior * np.eye(len(sums.mean))
     return Moments(sums.mean, (scatter + scatter.T) / (2 * (sums.weight + prior)))
-
-
-def _quickest_expectation(blocks: BlockSource) -> Callable[[FloatArray, FloatArray], RowSums]:
-    if isinstance(blocks, Blocks) and (
-        quick := ScatteredRows.if_suitable(blocks) or FewGaps.if_suitable(blocks)
-    ):
-        return quick.expect
-    return partial(_expect, blocks)
 
 
 def _expect(blocks: BlockSource, mean: FloatArray, precision: FloatArray) -> RowSums:

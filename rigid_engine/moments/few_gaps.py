@@ -12,11 +12,19 @@ import numpy as np
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.compiled import kernel
 from rigid_engine.gaps.conditioning import covariance_sum, factorise, fill
-from rigid_engine.preparation.blocks import Block, Blocks
+from rigid_engine.preparation.blocks import Block, Blocks, BlockSource
 from rigid_engine.preparation.design import RowSums
 
 # On a narrower table, or with more gaps, one matrix product of the filled rows is as fast.
 _FEWEST_TERMS, _MOST_GAP_SHARE = 64, 0.15
+
+
+def are_few(blocks: BlockSource) -> bool:
+    """Whether the rows have some gaps, but only a small share of their cells."""
+    n_gaps = blocks.sum(
+        lambda block: float(block.pattern_weights @ np.diff(block.patterns.gap_starts))
+    )
+    return 0 < n_gaps <= _MOST_GAP_SHARE * blocks.weight * blocks.width
 
 
 class FewGaps:
@@ -28,9 +36,7 @@ class FewGaps:
 
     @classmethod
     def if_suitable(cls, blocks: Blocks) -> Self | None:
-        n_gaps = sum(np.diff(b.patterns.gap_starts) @ b.patterns.counts for b in blocks)
-        are_few = 0 < n_gaps <= _MOST_GAP_SHARE * blocks.n_rows * blocks.width
-        return cls(blocks) if are_few and blocks.width >= _FEWEST_TERMS else None
+        return cls(blocks) if blocks.width >= _FEWEST_TERMS and are_few(blocks) else None
 
     def expect(self, mean: FloatArray, precision: FloatArray) -> RowSums:
         """The E-step. It fills the blocks in place."""
