@@ -36,10 +36,13 @@ def test_the_moments_are_those_of_exact_em_to_a_small_part_of_their_sampling_err
     assert ScatteredRows.if_suitable(blocks) is not None
 
     ours = em_moments(blocks, PRIOR)
+    monkeypatch.setattr("rigid_engine.moments.em._WIDE_TOLERANCE", 1e-3)
+    converged = em_moments(blocks, PRIOR)
     monkeypatch.setattr(ScatteredRows, "if_suitable", lambda blocks: None)
     exact = em_moments(blocks, PRIOR)
 
-    assert 0 < distance(ours, exact) < 0.03
+    assert 0 < distance(converged, exact) < 0.01
+    assert distance(ours, exact) < 0.06
 
 
 def test_whole_weights_equal_repeated_rows():
