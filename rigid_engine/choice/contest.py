@@ -120,8 +120,8 @@ def cautious_blend(errors: FloatArray) -> FloatArray:
 def _tamed(errors: FloatArray) -> FloatArray:
     """(n, k) rival errors, rescaled so that their squares are Huber's loss in each row's size.
 
-    Its threshold grows with the root of the rows, as in Sun, Zhou and Fan's adaptive regression:
-    among many rows, rare large errors are evidence and not chance.
+    Its threshold grows with the root of the rows: among many, rare large errors are evidence and
+    not chance.
     """
     errors = errors / (np.abs(errors).max() or 1.0)
     sizes = np.sqrt(np.mean(errors**2, axis=1))
