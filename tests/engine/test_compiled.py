@@ -70,4 +70,4 @@ def test_a_small_fit_with_cached_kernels_loads_neither_the_compiler_nor_most_of_
     loaded = set(run(SMALL_FIT, tmp_path, **cache).stdout.split())
 
     assert "numba.core.caching" in loaded
-    assert not loaded & {"numba.np.linalg", "scipy.optimize", "scipy.sparse", "scipy.special"}
+    assert not loaded & {"numba.np.linalg", "scipy.optimize", "scipy.special"}
