@@ -8,12 +8,11 @@ from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.names import listed
 from rigid_engine.preparation.training import TrainingData
 from rigid_engine.report import FitWarning
+from rigid_engine.validation.flattery import NEGLIGIBLE_ERROR
 
 _N_STRETCHES, _FEWEST_ROWS_A_STRETCH = 10, 4
 # Errors wander if this share of their squares is common to the rows of a stretch of time.
 _MUCH_IN_COMMON = 0.6
-# Errors below this many deviations of the target are the least penalty's, not the data's.
-_NEGLIGIBLE = 1e-3
 _LOCKSTEP = 0.999
 
 
@@ -24,14 +23,15 @@ def wandering_errors(
     source = data.source
     if source.order is None or len(rows) < _N_STRETCHES * _FEWEST_ROWS_A_STRETCH:
         return
-    errors = (source.y[rows] - predictions) / data.table.standardisation.target_scale
-    if (mean_square := np.mean(errors**2)) < _NEGLIGIBLE**2:
+    in_time = np.argsort(source.order[rows], kind="stable")
+    errors = (source.y[rows] - predictions)[in_time] / data.table.standardisation.target_scale
+    if (mean_square := np.mean(errors**2)) < NEGLIGIBLE_ERROR**2:
         return
-    stretches = np.array_split(errors[np.argsort(source.order[rows], kind="stable")], _N_STRETCHES)
+    stretches = np.array_split(errors, _N_STRETCHES)
     in_common = 1 - np.mean([stretch.var(ddof=1) for stretch in stretches]) / mean_square
     if in_common < _MUCH_IN_COMMON:
         return
-    clocks = _clocks(data, rows, source.order[rows])
+    clocks = _clocks(data, rows[in_time])
     trend = f" Exclude {listed(clocks)} unless you trust its trend to go on." if clocks else ""
     yield FitWarning(
         "errors_wander",
@@ -44,10 +44,9 @@ def wandering_errors(
     )
 
 
-def _clocks(data: TrainingData, rows: IntArray, order: FloatArray) -> list[str]:
+def _clocks(data: TrainingData, in_time: IntArray) -> list[str]:
     """The numeric features that move in lockstep with time, and so carry a trend forward."""
-    layout, in_time = data.layout, rows[np.argsort(order, kind="stable")]
-    names = []
+    layout, names = data.layout, []
     for column, term in zip(layout.columns, layout.starts, strict=True):
         signs = np.sign(np.diff(data.source.X[in_time, term]))
         moves = signs[np.abs(signs) == 1]

@@ -48,10 +48,10 @@ def em_moments(
     `prior` uncorrelated pseudo-rows of unit variance are added to the data, and keep the
     covariance positive definite. The blocks' gaps may be overwritten.
     """
-    scattered = few_gaps = None
+    quick = None
     if isinstance(blocks, Blocks):
-        scattered, few_gaps = ScatteredRows.if_suitable(blocks), FewGaps.if_suitable(blocks)
-    expect = quick.expect if (quick := scattered or few_gaps) else partial(_expect, blocks)
+        quick = ScatteredRows.if_suitable(blocks) or FewGaps.if_suitable(blocks)
+    expect = quick.expect if quick else partial(_expect, blocks)
 
     def step(mean: FloatArray, precision: FloatArray) -> Moments:
         return maximise(expect(mean, precision), prior)
@@ -59,7 +59,7 @@ def em_moments(
     if not blocks.has_gaps:
         return step(np.zeros(blocks.width), np.eye(blocks.width))
     start = start or _first_guess(blocks, prior / blocks.weight)
-    stops_sooner = blocks.width > _WIDE and (scattered or are_few(blocks))
+    stops_sooner = blocks.width > _WIDE and (quick or are_few(blocks))
     tolerance = _WIDE_TOLERANCE if stops_sooner else _TOLERANCE
     n_rows = min(blocks.weight, _MOST_REPEATS * blocks.n_rows)
     return iterate(step, start, n_rows, tolerance=tolerance, progress=progress)

@@ -32,7 +32,7 @@ _MOST_ROWS, _MOST_ROWS_A_TERM = 8000, 10
 # With more rows than this for each term, a linear model has no room to memorise a group.
 _ROOM_TO_MEMORISE = 50
 # An error below this many deviations of the target is the least penalty's, not the data's.
-_NEGLIGIBLE = 1e-3
+NEGLIGIBLE_ERROR = 1e-3
 _PENALTIES = np.logspace(-5, 2, 15)
 # A flexible model is mimicked by adding the mean residual of a row's nearest training rows.
 _NEIGHBOURS = 5
@@ -204,7 +204,7 @@ def _nearest(points: FloatArray, others: FloatArray) -> IntArray:
 
 
 def _sizes(errors: FloatArray) -> FloatArray:
-    return np.maximum([np.sqrt(np.mean(errors**2)), np.mean(np.abs(errors))], _NEGLIGIBLE)
+    return np.maximum([np.sqrt(np.mean(errors**2)), np.mean(np.abs(errors))], NEGLIGIBLE_ERROR)
 
 
 def _found(ratio: float) -> str:
