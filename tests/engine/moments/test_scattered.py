@@ -40,7 +40,10 @@ def test_the_moments_are_those_of_exact_em_to_a_small_part_of_their_sampling_err
     converged = em_moments(blocks, PRIOR)
     monkeypatch.setattr(ScatteredRows, "if_suitable", lambda blocks: None)
     exact = em_moments(blocks, PRIOR)
+    monkeypatch.setattr("rigid_engine.moments.em._TOLERANCE", 1e-2)
+    exact_but_as_loose = em_moments(blocks_of(*wide_table()), PRIOR)
 
+    assert 0 < distance(ours, exact_but_as_loose) < 0.03
     assert 0 < distance(converged, exact) < 0.01
     assert distance(ours, exact) < 0.06
 
