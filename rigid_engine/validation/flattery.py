@@ -114,7 +114,9 @@ class _Check:
         for column, times in time_orders(self._scored):
             if (column is None and not by_position) or np.nanmin(times) == np.nanmax(times):
                 continue
-            splits = ordered_splits(np.arange(len(times)), times, _FOLDS, None, self._rng)
+            # Further ahead, a table that is merely stored kind by kind would raise the alarm.
+            rows = np.arange(len(times))
+            splits = ordered_splits(rows, times, _FOLDS, None, self._rng, horizon=0.0)
             if (ratio := self._ratio(splits)) < MUCH:
                 continue
             if column is None:

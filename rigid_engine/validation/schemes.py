@@ -78,10 +78,12 @@ def ordered_splits(
     n_folds: int,
     groups: IntArray | None,
     rng: np.random.Generator,
+    horizon: float = _HORIZON_SHARE,
 ) -> Splits:
     """Successive cuts in time, the latest first. Each trains on the past and scores what follows.
 
-    Rows of one instant stay together. Those of no known time are in no fold.
+    That is the share `horizon` of the rows, and at least those up to the next cut. Rows of one
+    instant stay together. Those of no known time are in no fold.
     """
     rows = rows[~np.isnan(order[rows])]
     times = order[rows]
@@ -94,7 +96,7 @@ def ordered_splits(
         )
     shares, timeline = 1 - _FUTURE_SHARE * np.arange(n_folds, 0, -1) / n_folds, np.sort(times)
     starts = np.unique(np.maximum(timeline[(shares * len(rows)).astype(int)], instants[1]))
-    horizons = timeline.searchsorted(starts) + round(_HORIZON_SHARE * len(rows))
+    horizons = timeline.searchsorted(starts) + round(horizon * len(rows))
     stops = np.maximum(
         np.append(timeline, np.inf).take(horizons, mode="clip"), [*starts[1:], np.inf]
     )

@@ -1,6 +1,10 @@
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 
+from rigid_engine import RigidRegressor
 from rigid_engine.fitting import fit
 from rigid_engine.layout import Column, Layout
 from rigid_engine.linear import fit_linear
@@ -108,3 +112,13 @@ def test_a_time_series_that_the_model_does_explain_raises_no_alarm():
     X, _ = random_walks(300)
 
     assert alarms(X, X @ [1, -1, 2, 0] + np.random.default_rng(1).normal(size=300)) == []
+
+
+def test_the_example_table_stored_species_by_species_does_not_look_ordered():
+    penguins = pd.read_csv(Path(__file__).parents[3] / "examples" / "penguins.csv")
+    penguins = penguins.dropna(subset="body_mass_g")
+    mass = penguins.pop("body_mass_g")
+
+    warnings = RigidRegressor().fit(penguins, mass).report_.warnings
+
+    assert "looks_ordered" not in [warning.code for warning in warnings]
