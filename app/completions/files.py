@@ -9,7 +9,7 @@ import polars as pl
 from app.completions.schemas import CompleteRequest
 from app.predictions.writing import write_blocks
 from app.tables.limits import Limits
-from app.tables.profile import profile_table
+from app.tables.profile import profile_columns
 from app.tables.reader import Table
 from rigid_engine.arrays import FloatArray
 from rigid_engine.completion.columns import Sheet
@@ -46,9 +46,9 @@ def complete_table(
         given = _with_plain_numbers(table, given)
     if request.draws:
         check_long_form(given.columns)
-    profile, noticed = profile_table(table)
+    profiles, noticed = profile_columns(table)
     formats = table.reading.columns
-    plan = plan_completion(table.frame.lazy(), profile.columns, formats, request.columns, limits)
+    plan = plan_completion(table.frame.lazy(), profiles, formats, request.columns, limits)
 
     shares = {_LEARNING: 6.0, _FILLING: float(not request.draws), _DRAWING: 3.0 * request.draws}
     tracker = Tracker(lambda progress: report(progress.stage, progress.fraction), shares)

@@ -11,6 +11,7 @@ from app.tables.reader import Table
 from app.tables.schemas import GapMatrix, GapPattern, Overlap, Profile
 from rigid_engine.encoding.columns.profile import profile_column, shown
 from rigid_engine.encoding.notices import Notice
+from rigid_engine.encoding.schemas import ColumnProfile
 
 _THREADS = 2
 _PATTERNS = 20
@@ -19,8 +20,8 @@ _MATRIX_ROWS = 200
 _OVERLAP_COLUMNS = 100
 
 
-def profile_table(table: Table) -> tuple[Profile, list[Notice]]:
-    """The profile, and warnings about the columns that would mislead a model."""
+def profile_columns(table: Table) -> tuple[list[ColumnProfile], list[Notice]]:
+    """Each column's profile, and warnings about the columns that would mislead a model."""
     frame, formats = table.frame, table.reading.columns
     is_index = [index in table.indexes for index in range(frame.width)]
     with ThreadPoolExecutor(_THREADS) as pool:
@@ -30,6 +31,12 @@ def profile_table(table: Table) -> tuple[Profile, list[Notice]]:
     columns = [column for column, _ in profiled]
     for column, markers in zip(columns, table.markers, strict=True):
         column.markers = markers
+    return columns, [notice for _, notices in profiled for notice in notices]
+
+
+def profile_table(table: Table) -> tuple[Profile, list[Notice]]:
+    """The profile, and the warnings of `profile_columns`."""
+    frame, (columns, notices) = table.frame, profile_columns(table)
     n_patterns, n_complete, patterns = _patterns(frame)
     n_gaps = sum(column.n_missing for column in columns)
     profile = Profile(
@@ -43,7 +50,7 @@ def profile_table(table: Table) -> tuple[Profile, list[Notice]]:
         matrix=_matrix(frame),
         preview=[list(map(shown, row)) for row in frame.head(_PREVIEW_ROWS).rows()],
     )
-    return profile, [notice for _, notices in profiled for notice in notices]
+    return profile, notices
 
 
 def _patterns(frame: pl.DataFrame) -> tuple[int, int, list[GapPattern]]:
