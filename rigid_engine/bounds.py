@@ -6,13 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from rigid_engine.arrays import FloatArray, IntArray
+from rigid_engine.arrays import FloatArray
 from rigid_engine.fields import Fields
 
 # An extreme that this share of the rows attain is a ceiling or a floor, such as a top score.
 _PILE_SHARE = 0.05
 _PILE_ROWS = 10
-_CHUNK_CELLS = 2**16
 
 
 def natural_limits(y: FloatArray) -> tuple[float, float]:
@@ -49,15 +48,10 @@ class Bounds:
     enforced: bool
 
     @classmethod
-    def of(cls, X: FloatArray, y: FloatArray, rows: IntArray, enforced: bool) -> Self:
-        """From some rows of terms (n, p) and target (n,). A term with no value is filled with 0."""
-        ends = np.full((2, X.shape[1]), np.nan)
-        for chunk in np.array_split(rows, len(rows) * X.shape[1] // _CHUNK_CELLS + 1):
-            values = np.asfortranarray(X[chunk])
-            ends[0] = np.fmin(ends[0], np.fmin.reduce(values, initial=np.nan))
-            ends[1] = np.fmax(ends[1], np.fmax.reduce(values, initial=np.nan))
-        lowest, highest = np.nan_to_num(ends)
-        return cls(*natural_limits(y[rows]), lowest, highest, enforced)
+    def within(cls, low: FloatArray, high: FloatArray, y: FloatArray, enforced: bool) -> Self:
+        """From the terms' (p,) extremes and (n,) targets. A term with no value is filled with 0."""
+        lowest, highest = np.nan_to_num([low, high])
+        return cls(*natural_limits(y), lowest, highest, enforced)
 
     @property
     def finite_limits(self) -> tuple[float | None, float | None]:

@@ -21,10 +21,10 @@ from rigid_engine.model import Model
 from rigid_engine.preparation.training import TrainingData, prepare
 from rigid_engine.progress import Progress, Tracker
 from rigid_engine.reference import Reference
-from rigid_engine.report import Candidate, FitReport, TargetBounds
+from rigid_engine.report import Candidate, FitReport, FitWarning, TargetBounds
 from rigid_engine.rows import Rows
 from rigid_engine.settings import FitSettings
-from rigid_engine.threads import single_threaded_blas
+from rigid_engine.threads import Errands, is_worth_threads, single_threaded_blas
 from rigid_engine.validation.baselines import scores
 from rigid_engine.validation.errors import summarise_errors
 from rigid_engine.validation.flattery import flattery_warnings
@@ -101,27 +101,16 @@ def finish_fit(
     codes: FloatArray | None = None,
 ) -> Fit:
     """All that follows the linear fit. `data` may be a sample of the rows that `single` saw."""
-    rows, seed = data.source, settings.random_state
     choice = search.choose(data, single, codes, settings, tracker)
-    bounds = Bounds.of(rows.X, rows.y, data.rows, settings.is_bounded)
-    reference = Reference.of(data.layout, rows.X, data.rows)
-    model = replace(choice.model, bounds=bounds, reference=reference)
-    held_out, report = choice.held_out and _within(bounds, choice.held_out), choice.report
+    terms = data.census.terms
+    bounds = Bounds.within(terms.low, terms.high, data.source.y[data.rows], settings.is_bounded)
+    model = replace(choice.model, bounds=bounds)
+    held_out = choice.held_out and _within(bounds, choice.held_out)
     if held_out:
         tracker.stage("calibrating")
-        model = calibrate(model, held_out.folds, rows.X, rows.y, seed, rows.weights, codes)
-        report = _with_errors(data, choice, held_out, bounds, seed)
-
-    warnings = list(report.warnings)
-    if single.held_out:
-        flexible = model.kind != "linear"
-        warnings += flattery_warnings(
-            data, single.model, single.held_out, seed, flexible=flexible, codes=codes
-        )
-    if held_out and settings.model == "linear":
-        warnings += auto_would_gain(data, model, held_out, codes, seed)
-    importance, curves = column_effects(data, model, codes, seed)
-    report = replace(report, warnings=warnings, importance=importance, curves=curves)
+    model, report = _studied(
+        data, single, replace(choice, model=model, held_out=held_out), settings, codes
+    )
     if settings.bootstrap:
         drawing = tracker.stage("bootstrapping")
         report = replace(report, bootstrap=linear.bootstrap_linear(data, single, settings, drawing))
@@ -151,16 +140,60 @@ def stages(settings: FitSettings) -> dict[str, float]:
     }
 
 
+def _studied(
+    data: TrainingData,
+    single: LinearFit,
+    choice: Choice,
+    settings: FitSettings,
+    codes: FloatArray | None,
+) -> tuple[Model, FitReport]:
+    """The chosen model with its intervals and reference, and its report with what that took."""
+    rows, seed, errands = data.source, settings.random_state, Errands()
+    model, held_out = choice.model, choice.held_out
+
+    def flattery() -> list[FitWarning]:
+        if not single.held_out:
+            return []
+        flexible = model.kind != "linear"
+        return flattery_warnings(
+            data, single.model, single.held_out, seed, flexible=flexible, codes=codes
+        )
+
+    def hint() -> list[FitWarning]:
+        if not held_out or settings.model != "linear":
+            return []
+        return auto_would_gain(data, model, held_out, codes, seed)
+
+    folds = held_out.folds if held_out else []
+    calibrated = errands.add(
+        lambda: calibrate(model, folds, rows.X, rows.y, seed, rows.weights, codes)
+    )
+    checks = errands.add(flattery), errands.add(hint)
+    with_errors = errands.add(lambda: _with_errors(data, choice, seed))
+    reference = errands.add(lambda: Reference.of(data.layout, rows.X, data.rows))
+    effects = errands.add(lambda: column_effects(data, model, codes, seed))
+    if held_out and is_worth_threads(len(data.rows) * data.table.n_terms):
+        errands.run()
+
+    report, (importance, curves) = with_errors(), effects()
+    warnings = [*report.warnings, *(warning for check in checks for warning in check())]
+    return (
+        replace(calibrated(), reference=reference()),
+        replace(report, warnings=warnings, importance=importance, curves=curves),
+    )
+
+
 def _within(bounds: Bounds, held_out: HeldOut) -> HeldOut:
     """The folds as they would predict with these bounds."""
     models = [replace(model, bounds=bounds) for model in held_out.models]
     return replace(held_out, models=models, predictions=bounds.clip(held_out.predictions))
 
 
-def _with_errors(
-    data: TrainingData, choice: Choice, held_out: HeldOut, bounds: Bounds, seed: int
-) -> FitReport:
+def _with_errors(data: TrainingData, choice: Choice, seed: int) -> FitReport:
     """The choice's report, with the errors of the model, its rivals and the baselines."""
+    held_out, bounds = choice.held_out, choice.model.bounds
+    if not held_out or not bounds:
+        return choice.report
     errors = summarise_errors(data, held_out, choice.curve, seed)
     rows = held_out.splits.held_out
     actual, weights = data.source.y[rows], data.source.weights_of(rows)

@@ -25,6 +25,11 @@ class Column:
     sentinels: tuple[float, ...] = ()
     is_datetime: bool = False
 
+    @property
+    def coded_levels(self) -> tuple[str, ...]:
+        """The level of each code. The pool's own code is its commonest member's."""
+        return self.levels[:-1] + self.pooled if self.pooled else self.levels
+
 
 class Layout:
     """The columns of a model and their terms, in order.
@@ -82,6 +87,10 @@ class Layout:
             terms[:, pools] = np.minimum(terms[:, pools], self._level_index[pools])
         np.equal(terms, self._level_index, out=terms, where=self._is_level & ~np.isnan(terms))
         return terms
+
+    def sum_by_column(self, values: FloatArray) -> FloatArray:
+        """Add up (..., p) values into (..., c). With no categories this is `values` itself."""
+        return np.add.reduceat(values, self.starts, axis=-1) if self._categorical else values
 
     def collapse(self, filled: FloatArray) -> FloatArray:
         """Turn completed terms (n, p) back into codes (n, c), taking the likeliest level."""

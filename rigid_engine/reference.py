@@ -51,18 +51,24 @@ class Reference:
         """From some rows of (n, p) terms."""
         if len(rows) > _MOST_ROWS:
             rows = np.sort(np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False))
-        step = max(1, _CELLS_AT_A_TIME // len(rows))
+        batches = layout.starts // max(1, _CELLS_AT_A_TIME // len(rows))
 
-        def from_column(first: int) -> list[ColumnReference]:
-            return list(_numeric_columns(X.T[np.ix_(layout.starts[first : first + step], rows)]))
+        def of_batch(members: IntArray) -> list[ColumnReference]:
+            start, stop = layout.starts[members[0]], layout.span(members[-1]).stop
+            terms = X[rows, start:stop].T
+            numeric = [j for j in members.tolist() if not layout.columns[j].levels]
+            described = _numeric_columns(
+                np.ascontiguousarray(terms[layout.starts[numeric] - start])
+            )
+            return [
+                _category(terms[layout.starts[j] - start :][:n_levels])
+                if (n_levels := len(layout.columns[j].levels))
+                else next(described)
+                for j in members.tolist()
+            ]
 
-        columns = list(chain(*parallel_map(from_column, range(0, len(layout.columns), step))))
-        for j, column in enumerate(layout.columns):
-            if column.levels and len(columns[j].shares):
-                terms = X[rows, layout.span(j)]
-                shares = terms[~np.isnan(terms[:, 0])].mean(axis=0).round(_DECIMALS)
-                columns[j] = ColumnReference(columns[j].missing_share, np.empty(0), shares)
-        return cls(len(rows), tuple(columns))
+        members = np.split(np.arange(len(batches)), np.flatnonzero(np.diff(batches)) + 1)
+        return cls(len(rows), tuple(chain(*parallel_map(of_batch, members))))
 
     def to_export(self) -> dict[str, Any]:
         columns = [
@@ -80,10 +86,19 @@ class Reference:
         return cls(n_rows, tuple(map(_read_column, described, sizes)))
 
 
+def _category(terms: FloatArray) -> ColumnReference:
+    """From its (levels, n) terms."""
+    seen = ~np.isnan(terms[0])
+    n_seen = np.count_nonzero(seen)
+    shares = np.ascontiguousarray(terms).sum(axis=1, where=seen) / n_seen if n_seen else np.empty(0)
+    missing_share = float(np.round(1 - n_seen / len(seen), _DECIMALS))
+    return ColumnReference(missing_share, np.empty(0), shares.round(_DECIMALS))
+
+
 def _numeric_columns(values: FloatArray) -> Iterator[ColumnReference]:
     """From (c, n) values, which it sorts. Cuts lie between values, so rounding moves no row."""
     n_rows = values.shape[1]
-    n_seen = n_rows - np.isnan(values).sum(axis=1, keepdims=True)
+    n_seen = n_rows - np.isnan(values).sum(axis=1, keepdims=True, dtype=np.int32)
     np.fmin(values, np.inf, out=values)  # Gaps sort last, and far faster than NaN would.
     values.sort(axis=1)
     ranks = _ranks_of_cuts(values, n_seen)

@@ -72,6 +72,9 @@ class Rows:
     def weights_of(self, rows: IntArray) -> FloatArray | None:
         return None if self.weights is None else self.weights[rows]
 
+    def weights_or_ones(self, rows: IntArray) -> FloatArray:
+        return np.ones(len(rows)) if self.weights is None else self.weights[rows]
+
 
 def effective_rows(weights: FloatArray) -> float:
     """How many rows of equal weight would give a mean as precise (Kish)."""

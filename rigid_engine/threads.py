@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from functools import cache, reduce
-from operator import add
+from operator import add, call
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -27,6 +27,11 @@ def thread_count() -> int:
     requested = os.environ.get("OMP_NUM_THREADS", "")
     limit = int(requested) if requested.isdecimal() else MAX_THREADS
     return max(1, min(cores or 1, limit))
+
+
+def is_worth_threads(n_cells: int) -> bool:
+    """Whether work on a table of this size is mostly spent outside Python, where threads help."""
+    return n_cells >= 2**15
 
 
 def parallel_map(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
@@ -73,6 +78,22 @@ def parallel_sum(work: Callable[[Item], Result], items: Sequence[Item]) -> Resul
     # The runs do not depend on the number of threads, so neither does the rounding.
     runs = [items[first::MAX_THREADS] for first in range(min(len(items), MAX_THREADS))]
     return reduce(add, parallel_map(subtotal, runs))
+
+
+class Errands:
+    """Unrelated pieces of work, which may run side by side before their results are asked for."""
+
+    def __init__(self) -> None:
+        self._errands: list[Callable[[], object]] = []
+
+    def add(self, work: Callable[[], Result]) -> Callable[[], Result]:
+        """A function that gives the result, and does the work if it has not been done."""
+        self._errands.append(once := cache(work))
+        return once
+
+    def run(self) -> None:
+        """Start them in the order given, so the longest should come first."""
+        parallel_map(call, self._errands)
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from rigid_engine.choice.warmup import warm_kinds
 from rigid_engine.compiled import watching_compilation
 from rigid_engine.completion.warmup import warm_completing
 from rigid_engine.fitting import fit
-from rigid_engine.moments.few_gaps import FewGaps
+from rigid_engine.preparation.few_gaps import FewGaps
 from rigid_engine.preparation.training import prepare
 from rigid_engine.progress import Progress
 from rigid_engine.rows import Rows

@@ -40,8 +40,7 @@ class _Input:
 
     @property
     def levels(self) -> list[str]:
-        spec = self.feature.spec
-        return [*spec.levels[:-1], *spec.pooled] if spec.pooled else list(spec.levels)
+        return list(self.feature.column.coded_levels)
 
     @property
     def placeholder(self) -> str:

@@ -58,9 +58,9 @@ def _unused_columns(data: TrainingData) -> Iterator[FitWarning]:
 
 
 def _overlap(data: TrainingData, together: FloatArray) -> Iterator[FitWarning]:
-    _, first_terms = np.unique(_column_of_term(data), return_index=True)
-    apart = first_terms[np.argwhere(np.triu(together[np.ix_(first_terms, first_terms)] == 0))]
-    if len(apart):
+    if not together.all():
+        _, firsts = np.unique(_column_of_term(data), return_index=True)
+        apart = firsts[np.argwhere(np.triu(together[np.ix_(firsts, firsts)] == 0))]
         pairs = [" and ".join(map(repr, _names(data, pair))) for pair in apart[:_MOST_NAMES]]
         more = f"; and {len(apart) - len(pairs):,} more pairs" if len(apart) > len(pairs) else ""
         yield FitWarning(
@@ -70,13 +70,13 @@ def _overlap(data: TrainingData, together: FloatArray) -> Iterator[FitWarning]:
             _names(data, apart.ravel()),
         )
 
-    rarest = np.where(together > 0, together, np.inf)
-    fewest, enough = int(rarest.min()), max(_SMALL_SAMPLE, len(together))
+    fewest = int(together.min() or together[together > 0].min())
+    enough = max(_SMALL_SAMPLE, len(together))
     if fewest < enough:
         message = f"The table has only {fewest:,} usable rows"
         names = []
         if fewest < len(data.rows):
-            names = _names(data, np.argwhere(rarest == fewest)[0])
+            names = _names(data, np.array(divmod(np.argmax(together == fewest), len(together))))
             rows = "1 row has" if fewest == 1 else f"{fewest:,} rows have"
             message = f"Only {rows} a value for {' and for '.join(map(repr, names))}"
         yield FitWarning(

@@ -33,7 +33,7 @@ def informative_gaps(
     missing = np.isnan(source.X[np.ix_(rows, layout.starts)])
     n_missing = missing.sum(axis=0)
     columns = np.flatnonzero(np.minimum(n_missing, len(rows) - n_missing) >= _FEWEST_ROWS)
-    weights = np.ones(len(rows)) if source.weights is None else source.weights[rows]
+    weights = source.weights_or_ones(rows)
     weights = weights / weights.sum()
     usual = np.sqrt(weights @ errors**2)
     if not len(columns) or not usual > 0:

@@ -30,8 +30,7 @@ def review(
         *restated_target(data, sample, model, report.validation),
     ]
     if held_out:
-        rows, firsts = np.unique(held_out.splits.held_out, return_index=True)
-        predictions = held_out.predictions[firsts]
+        rows, predictions = held_out.distinct()
         found += informative_gaps(data, rows, predictions, model.kind in ("linear", "mixture"))
         if held_out.splits.scheme == "ordered":
             found += wandering_errors(data, rows, predictions)

@@ -39,14 +39,14 @@ def _of_lines(data: TrainingData, model: Model, seed: int) -> tuple[FloatArray, 
     size = int(np.clip(_MOST_LINE_CELLS // len(mean), _FEWEST_LINE_ROWS, _MOST_ROWS))
     rows = sample_rows(data.rows, size, seed)
     X = data.source.X[rows]
-    contributions = np.add.reduceat((X - mean) * slopes, layout.starts, axis=1)
+    contributions = layout.sum_by_column((X - mean) * slopes)
 
     # Contributions average 0, so those of the gaps make up for those of the seen cells.
     seen = data.observed[layout.starts] / len(data.rows)
-    offsets = np.add.reduceat((data.table.standardisation.mean - mean) * slopes, layout.starts)
+    offsets = layout.sum_by_column((data.table.standardisation.mean - mean) * slopes)
     at_gaps = -offsets * seen / np.maximum(1 - seen, _LEAST_GAP_SHARE)
     contributions = np.where(np.isnan(contributions), at_gaps, contributions)
-    weights = _weights(data, rows)
+    weights = data.source.weights_or_ones(rows)
 
     assert model.bounds, "a fit sets them first"
     ends = np.column_stack([model.bounds.lowest, model.bounds.highest])
@@ -69,7 +69,7 @@ def _of_contributions(
     data: TrainingData, model: Model, codes: FloatArray | None, seed: int
 ) -> tuple[FloatArray, list[Curve]]:
     rows = affordable_rows(data, model, _MOST_ROWS, seed)
-    X, weights = data.source.X[rows], _weights(data, rows)
+    X, weights = data.source.X[rows], data.source.weights_or_ones(rows)
     parts_pools = bool(model.ensemble and model.ensemble.parts_pools)
     codes = CodeReader(model.layout, parts_pools)(X, None if codes is None else codes[rows])
     contributions = Predictor(model, cache_bytes=0).contributions(X, codes)
@@ -84,11 +84,6 @@ def _of_contributions(
     ]
 
 
-def _weights(data: TrainingData, rows: IntArray) -> FloatArray:
-    weights = data.source.weights_of(rows)
-    return np.ones(len(rows)) if weights is None else weights
-
-
 def _curve(
     column: Column, codes: FloatArray, effects: FloatArray, weights: FloatArray, parts_pools: bool
 ) -> Curve:
@@ -97,9 +92,7 @@ def _curve(
     codes, effects, weights = codes[~gaps], effects[~gaps], weights[~gaps]
     values, bins, counts = np.unique(codes, return_inverse=True, return_counts=True)
     if column.levels:
-        names = (
-            column.levels[:-1] + column.pooled if parts_pools and column.pooled else column.levels
-        )
+        names = column.coded_levels if parts_pools else column.levels
         shown = np.sort(np.argsort(-counts, kind="stable")[:_MOST_LEVELS])
         levels = [names[int(code)] for code in values[shown]]
         return Curve(

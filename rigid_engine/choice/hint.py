@@ -34,12 +34,12 @@ def auto_would_gain(
 ) -> list[FitWarning]:
     """One warning, or none."""
     source, layout = data.source, data.layout
-    rows, firsts = np.unique(held_out.splits.held_out, return_index=True)
+    rows, predicted = held_out.distinct()
     if len(rows) < _FEWEST_ROWS:
         return []
     size = min(_MOST_ROWS, _MOST_CELLS // len(layout.columns) + _FEWEST_ROWS)
     taken = np.random.default_rng(seed).permutation(len(rows))[:size]
-    rows, predicted = rows[taken], held_out.predictions[firsts[taken]]
+    rows, predicted = rows[taken], predicted[taken]
     given = None if codes is None else codes[rows]
     table = CodeReader(layout, parts_pools=given is not None)(source.X[rows], given)
     cuts, names = _cuts(table, predicted, model)
@@ -53,8 +53,8 @@ def auto_would_gain(
     for half in (halves, ~halves):
         left[~half] -= _learn(cuts[half], errors[half], cuts[~half], favour, credit)
 
-    weights = source.weights_of(rows)
-    weights = np.ones(len(rows)) if weights is None else weights / weights.mean()
+    weights = source.weights_or_ones(rows)
+    weights /= weights.mean()
     saved, before = weights * (errors**2 - left**2), np.mean(weights * errors**2)
     if saved.mean() <= _STANDARD_ERRORS * saved.std() / np.sqrt(len(rows)):
         return []
@@ -93,7 +93,7 @@ def _cuts(
 
     cuts = [_bins(predicted, n_bins), *(bins(j, n_bins) for j in range(len(columns)))]
     names: list[tuple[str, ...]] = [(), *((column.name,) for column in columns)]
-    strengths = np.add.reduceat(np.abs(model.standardised_coefficients), model.layout.starts)
+    strengths = model.layout.sum_by_column(np.abs(model.standardised_coefficients))
     coarse = {j: bins(j, _PAIR_BINS) for j in np.argsort(-strengths)[:_PAIRED_COLUMNS]}
     for (j, first), (k, second) in combinations(coarse.items(), 2):
         cuts.append(np.unique(first * (second.max() + 1) + second, return_inverse=True)[1])
@@ -105,8 +105,9 @@ def _cuts(
 
 def _bins(values: FloatArray, n_bins: int | None) -> IntArray:
     """From 0: one for each value or, with `n_bins`, for each quantile. Gaps have theirs."""
-    distinct, members, counts = np.unique(values, return_inverse=True, return_counts=True)
-    seen = ~np.isnan(distinct)
+    values = np.fmin(values, np.inf)  # Gaps sort last, and far faster than NaN would.
+    distinct, counts = np.unique(values, return_counts=True)
+    members, seen = distinct.searchsorted(values), distinct < np.inf
     if n_bins is None or np.count_nonzero(seen) <= n_bins:
         return members
     quantiles = (np.cumsum(counts) - counts) * n_bins // counts[seen].sum()

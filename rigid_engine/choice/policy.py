@@ -12,6 +12,7 @@ from rigid_engine.prediction.inference import row_work
 from rigid_engine.preparation.training import TrainingData
 from rigid_engine.splits import Splits
 from rigid_engine.validation.held_out import HeldOut
+from rigid_engine.validation.policy import draw_sample
 
 FEWEST_TRAINING_ROWS = 10
 # This many held-out rows tell the candidates apart, so a large table needs only some of its folds.
@@ -79,6 +80,4 @@ def affordable_rows(data: TrainingData, model: Model, most: int, seed: int) -> I
 
 
 def sample_rows(rows: IntArray, size: int, seed: int) -> IntArray:
-    if len(rows) <= size:
-        return rows
-    return np.sort(np.random.default_rng([seed, size]).choice(rows, size, replace=False))
+    return rows if len(rows) <= size else rows[draw_sample(len(rows), size, seed)]

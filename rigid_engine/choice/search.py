@@ -47,7 +47,7 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A model before its bounds and calibration, and how it came to be chosen."""
+    """A model before its calibration, and how it came to be chosen."""
 
     model: Model
     held_out: HeldOut | None

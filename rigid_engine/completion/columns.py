@@ -102,7 +102,7 @@ class TableColumn:
     def _in_order(self) -> FloatArray | None:
         """The levels' codes in their declared order, if all of them have a place in one."""
         spec = self.feature.spec
-        names = spec.levels[:-1] + spec.pooled if spec.pooled else spec.levels
+        names = self.feature.column.coded_levels
         places = {level: place for place, level in enumerate(spec.format.order)}
         if not names or not all(name in places for name in names):
             return None

@@ -15,7 +15,8 @@ from distributed import Future
 from rigid_engine.arrays import FloatArray
 from rigid_engine.distributed.cluster import Cluster
 from rigid_engine.preparation.blocks import Block, Blocks
-from rigid_engine.preparation.design import Design, Gaussian, RowSums
+from rigid_engine.preparation.design import Design, Gaussian
+from rigid_engine.preparation.sums import RowSums
 from rigid_engine.solvers.states import BlockStates
 from rigid_engine.solvers.sweep import Step
 

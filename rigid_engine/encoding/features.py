@@ -131,8 +131,7 @@ class CategoryFeature(Feature):
 
     def __init__(self, spec: FeatureSpec) -> None:
         super().__init__(spec)
-        # The pool's own code is its commonest member's, so an imputed value is a real level.
-        self._names = spec.levels[:-1] + spec.pooled if spec.pooled else spec.levels
+        self._names = self.column.coded_levels
         self._exact = {level: float(code) for code, level in enumerate(self._names)}
         self._by_key = {self._key(level): code for level, code in reversed(self._exact.items())}
         for number, label in spec.format.labels.items():
@@ -145,10 +144,10 @@ class CategoryFeature(Feature):
         return self._code(level) if isinstance(level, str) else math.nan
 
     def encode_all(self, values: pl.Series) -> FloatArray:
-        levels = values.drop_nulls().unique()
+        levels = [level for level in values.unique().to_list() if level is not None]
         codes = np.array([*map(self._code, levels), np.nan])
-        places = values.cast(pl.Enum(levels)).to_physical().cast(int).fill_null(-1)
-        return np.take(codes, places.to_numpy())
+        places = values.cast(pl.Enum(levels)).to_physical().to_numpy()  # NaN at a gap.
+        return np.asarray(codes[np.fmin(places, len(levels), dtype=np.float64).astype(np.int64)])
 
     def decode(self, code: float) -> str:
         return self._names[int(code)]

@@ -22,7 +22,7 @@ from rigid_engine.encoding.roles import Roles
 from rigid_engine.encoding.schemas import ColumnFormat, ColumnProfile
 from rigid_engine.errors import EngineError
 from rigid_engine.names import counted, listed, quoted
-from rigid_engine.preparation.standardisation import summarise
+from rigid_engine.preparation.standardisation import is_constant
 from rigid_engine.preparation.training import MIN_ROWS
 from rigid_engine.report import FitReport
 
@@ -244,8 +244,7 @@ def _check_rows(summary: dict[str, Any], target: str) -> None:
             f"The dataset has {counted(summary['rows'], 'usable row')}, with a value for "
             f"{quoted(target)} and for some feature. A fit needs at least {MIN_ROWS}.",
         )
-    extremes = np.array([[summary["low"]], [summary["high"]]])
-    if summarise(extremes, np.arange(2)).scale[0] == 0:
+    if is_constant(summary["low"], summary["high"]):
         raise EngineError(
             "constant_target",
             f"The target {quoted(target)} is constant: {summary['low']:g} in every usable row. "
@@ -267,12 +266,14 @@ def _level_counts(
     usable: pl.LazyFrame, categories: Sequence[int], weight: pl.Expr | None
 ) -> dict[int, dict[str, float]]:
     """How many rows each level has, by the position of its column."""
-    queries = [
-        usable.select(level=pl.nth(j), rows=_as_rows(weight)).group_by("level").sum().drop_nulls()
-        for j in categories
-    ]
-    counts = pl.collect_all(queries, engine="streaming")
-    return {j: dict(own.iter_rows()) for j, own in zip(categories, counts, strict=True)}
+    if not categories:
+        return {}
+    cells = usable.select(rows=_as_rows(weight), **{str(j): pl.nth(j) for j in categories})
+    counted = cells.unpivot(index="rows").drop_nulls("value").group_by("variable", "value").sum()
+    counts: dict[int, dict[str, float]] = {j: {} for j in categories}
+    for position, level, rows in counted.collect(engine="streaming").iter_rows():
+        counts[int(position)][level] = rows
+    return counts
 
 
 def _as_rows(weight: pl.Expr | None) -> pl.Expr:

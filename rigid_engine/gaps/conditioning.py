@@ -11,6 +11,8 @@ import scipy
 from rigid_engine.arrays import FloatArray, IntArray, for_kernel
 from rigid_engine.compiled import kernel
 from rigid_engine.errors import EngineError
+from rigid_engine.gaps.abreast import fill_abreast
+from rigid_engine.gaps.lanes import LANES
 from rigid_engine.gaps.patterns import Patterns
 from rigid_engine.gaps.tiled import add_covariance_tiled, factorise_tiled
 from rigid_engine.gaps.triangular import (
@@ -22,6 +24,8 @@ from rigid_engine.gaps.triangular import (
 
 # While a matrix fits the cache, tiles beat LAPACK. They also leave the GIL free, as SciPy does not.
 _MOST_TILED = 512
+# Fewer rows of a pattern, or fewer gaps, are filled sooner a row at a time.
+_FEWEST_ABREAST = 3
 
 
 def invert(covariance: FloatArray) -> tuple[FloatArray, float]:
@@ -166,8 +170,12 @@ def _fill(
         factor = factors[factor_starts[g] :]
         if len(missing) == 0:
             continue
-        for i in range(row_starts[g], row_starts[g + 1]):
-            row = values[rows[i]]
+        left = rows[row_starts[g] : row_starts[g + 1]]
+        while min(len(left), len(missing)) >= _FEWEST_ABREAST:
+            fill_abreast(values, left[:LANES], mean, precision, missing, factor)
+            left = left[LANES:]
+        for i in left:
+            row = values[i]
             for j in range(len(row)):
                 centred[j] = row[j] - mean[j]
             fill_one(centred, precision, missing, factor, scratch)

@@ -1,6 +1,6 @@
 """Rows grouped by which terms they lack."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,10 @@ class Patterns:
 
     def __len__(self) -> int:
         return len(self.masks)
+
+    def among(self, terms: IntArray) -> "Patterns":
+        """The same patterns in a table of only these ascending terms, which include every gap."""
+        return replace(self, masks=self.masks[:, terms], gaps=np.searchsorted(terms, self.gaps))
 
     @cached_property
     def counts(self) -> IntArray:

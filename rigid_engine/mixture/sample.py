@@ -34,8 +34,7 @@ class Sample:
         return self.units.apply(self.source.X[rows], self.source.y[rows])
 
     def weights(self, rows: IntArray) -> FloatArray:
-        weights = self.source.weights_of(rows)
-        return np.ones(len(rows)) if weights is None else weights
+        return self.source.weights_or_ones(rows)
 
     @cached_property
     def weight(self) -> float:

@@ -10,12 +10,13 @@ from rigid_engine.anderson import Anderson
 from rigid_engine.arrays import FloatArray
 from rigid_engine.errors import EngineError
 from rigid_engine.gaps.conditioning import factorise, invert
-from rigid_engine.moments.few_gaps import FewGaps, are_few
 from rigid_engine.moments.gaussian import Moments
 from rigid_engine.moments.pairwise import pairwise_moments
 from rigid_engine.moments.scattered import ScatteredRows
 from rigid_engine.preparation.blocks import Blocks, BlockSource
-from rigid_engine.preparation.design import RowSums, fill_and_sum
+from rigid_engine.preparation.design import fill_and_sum
+from rigid_engine.preparation.few_gaps import FewGaps, are_few
+from rigid_engine.preparation.sums import RowSums
 
 MAX_ITERATIONS = 60
 ANDERSON_DEPTH = 4
@@ -104,8 +105,12 @@ def iterate(
 
 def maximise(sums: RowSums, prior: float) -> Moments:
     """The M-step."""
-    scatter = sums.scatter + sums.gap_covariance + prior * np.eye(len(sums.mean))
-    return Moments(sums.mean, (scatter + scatter.T) / (2 * (sums.weight + prior)))
+    root = sums.totals / np.sqrt(sums.weight)  # Its outer product is exactly symmetric.
+    scatter = sums.products + sums.gap_covariance
+    scatter -= np.outer(root, root)
+    scatter.flat[:: len(root) + 1] += prior
+    scatter /= sums.weight + prior
+    return Moments(sums.mean, scatter)
 
 
 def _expect(blocks: BlockSource, mean: FloatArray, precision: FloatArray) -> RowSums:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
-from rigid_engine.preparation.blocks import Block, BlockSource
+from rigid_engine.preparation.blocks import Block, Blocks, BlockSource
+from rigid_engine.tridiagonal import Tridiagonal
 
 CONDITION_CAP = 3000.0
 
@@ -19,22 +20,23 @@ def pairwise_moments(blocks: BlockSource) -> tuple[FloatArray, FloatArray]:
     A pair never observed together gets 0, and a term never observed gets variance 1. The
     covariance need not be positive definite: see `cap_condition`.
     """
-    weights = blocks.sum(_pair_weights)
+    weights, totals = blocks.sum(_pair_sums)
+    sums = blocks.observed_sums if isinstance(blocks, Blocks) else blocks.sum(Block.observed_sums)
     unseen = np.flatnonzero(weights.diagonal() == 0)
-    weights[weights == 0] = 1.0
-    totals = blocks.sum(lambda block: block.row_weights @ (block.values * ~block.missing))
-    mean = totals / weights.diagonal()
-
-    def products(block: Block) -> FloatArray:
-        centred = block.values - mean
-        centred *= ~block.missing
-        if block.weights is not None:
-            centred *= np.sqrt(block.weights)[:, None]
-        return np.asarray(centred.T @ centred)
-
-    covariance = blocks.sum(products) / weights
+    mean = totals.diagonal() / np.where(weights.diagonal() > 0, weights.diagonal(), 1.0)
+    # Σ (x_j − μ_j)(x_k − μ_k) over the rows that have both, in halves that are each other's mirror.
+    half = sums.products / 2 - mean[:, None] * (totals - weights * (mean / 2))
+    covariance = half + half.T
+    covariance /= np.where(weights > 0, weights, np.inf)
     covariance[unseen, unseen] = 1.0
     return mean, covariance
+
+
+def _pair_sums(block: Block) -> FloatArray:
+    """(2, p + 1, p + 1) over the rows that have both j and k: Σ 1 and Σ x_k."""
+    has = ~block.patterns.masks
+    by_pattern = np.add.reduceat(block.weighted(block.values), block.patterns.row_starts[:-1])
+    return np.array([_pair_weights(block), has.T.astype(np.float64) @ (by_pattern * has)])
 
 
 def _pair_counts(block: Block) -> FloatArray:
@@ -56,7 +58,7 @@ def cap_condition(covariance: FloatArray, cap: float = CONDITION_CAP) -> FloatAr
 
     This is Proposition 4 with a margin: the shift is max(0, (λ_max − cap·λ_min)/(cap − 1)).
     """
-    lowest, highest = np.linalg.eigvalsh(covariance)[[0, -1]]
+    lowest, highest = Tridiagonal.of(covariance).extremes()
     # Standardised terms have λ_max ≥ 1, except in a fold or a resample where none of them varies.
     shift = max(0.0, (highest - cap * lowest) / (cap - 1)) if highest > 1e-12 else 1.0
     return covariance + shift * np.eye(len(covariance))

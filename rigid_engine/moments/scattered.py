@@ -21,7 +21,9 @@ from rigid_engine.arrays import FloatArray
 from rigid_engine.gaps.conditioning import factorise, fill, invert
 from rigid_engine.moments.gaussian import Moments
 from rigid_engine.preparation.blocks import Block, Blocks
-from rigid_engine.preparation.design import RowSums, ignoring_target
+from rigid_engine.preparation.design import ignoring_target
+from rigid_engine.preparation.few_gaps import FewGaps
+from rigid_engine.preparation.sums import RowSums
 
 # Below this width the average is too rough, and the exact step cheap enough.
 _FEWEST_GAPPED_TERMS = 100
@@ -44,16 +46,17 @@ def is_costly(blocks: Blocks) -> bool:
     """Whether factoring every pattern takes much longer than conjugate gradients do."""
     if blocks.width < _FEWEST_GAPPED_TERMS:
         return False
-    n_rows = sum(len(block.values) for block in blocks)
     sizes = np.concatenate([np.diff(block.patterns.gap_starts) for block in blocks])
-    return bool(np.sum(sizes**3.0) > _WORTHWHILE_PRODUCTS * n_rows * blocks.width**2)
+    return bool(np.sum(sizes**3.0) > _WORTHWHILE_PRODUCTS * blocks.n_rows * blocks.width**2)
 
 
 def filled_sums(blocks: Blocks, moments: Moments) -> RowSums:
-    """The sums of rows filled without their target, as by a `Design`, less the gaps' covariance."""
+    """The sums of rows filled without their target, as by a `Design`. Gap covariance may be 0."""
     mean, precision = ignoring_target(moments)
     if is_costly(blocks):
         return ScatteredRows(blocks).filled(mean, precision)
+    if few_gaps := FewGaps.if_suitable(blocks):
+        return few_gaps.expect(mean, precision)
 
     def exactly(block: Block) -> RowSums:
         fill(block.values, precision, block.patterns, factorise(precision, block.patterns), mean)
@@ -76,8 +79,7 @@ class ScatteredRows:
     @classmethod
     def if_suitable(cls, blocks: Blocks) -> Self | None:
         """None unless the approximation is both accurate and much cheaper for these rows."""
-        n_rows = sum(len(block.values) for block in blocks)
-        is_short = n_rows <= _MOST_ROWS_A_TERM * blocks.width
+        is_short = blocks.n_rows <= _MOST_ROWS_A_TERM * blocks.width
         return (
             cls(blocks) if is_short and is_costly(blocks) and _fall_independently(blocks) else None
         )

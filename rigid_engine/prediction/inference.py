@@ -11,6 +11,7 @@ import numpy as np
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.compiled import kernel
 from rigid_engine.gaps.conditioning import invert
+from rigid_engine.gaps.products import quadratic_form
 from rigid_engine.gaps.triangular import dot, factorise_one, fill_one, multiply
 from rigid_engine.model import Model
 
@@ -103,12 +104,7 @@ def condition(
         for j in range(len(row)):
             deviation[j] = (row[j] - stack.means[k, j]) * stack.inverse_scale[j]
         fill_one(deviation, precision, gaps, factor, scratch)
-
-        # Λx is zero in the gaps of a completed row.
-        distance = 0.0
-        for j in range(len(row)):
-            if not np.isnan(row[j]):
-                distance += deviation[j] * dot(deviation, precision[j])
+        distance = quadratic_form(precision, deviation, scratch)
 
         # log det Σ_AA = log det Σ − 2 Σ log W_jj. Logarithms are dear: take one for 16 terms.
         log_density, product = stack.log_priors[k] - 0.5 * distance, 1.0

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Protocol, TypeVar
 
@@ -9,7 +10,8 @@ import numpy as np
 
 from rigid_engine.arrays import BoolArray, FloatArray, IntArray
 from rigid_engine.gaps.patterns import Patterns, group_rows
-from rigid_engine.preparation.standardisation import Standardisation, zero_gaps
+from rigid_engine.preparation.standardisation import Standardisation
+from rigid_engine.preparation.sums import RowSums
 from rigid_engine.threads import parallel_map, parallel_sum
 
 Total = TypeVar("Total")
@@ -54,6 +56,10 @@ class Block:
     @property
     def weight(self) -> float:
         return float(len(self.values) if self.weights is None else self.weights.sum())
+
+    def observed_sums(self) -> RowSums:
+        """The sums of the rows with 0 in their gaps, which no fill changes."""
+        return RowSums.of(self.values * ~self.missing, self.weights)
 
     def weighted(self, values: FloatArray) -> FloatArray:
         """(k, d) values, each row times its weight. Without weights, the same array."""
@@ -100,6 +106,10 @@ class Blocks(list[Block]):
     def has_gaps(self) -> bool:
         return any(len(block.patterns.gaps) for block in self)
 
+    @cached_property
+    def observed_sums(self) -> RowSums:
+        return self.sum(Block.observed_sums)
+
     def sum(self, work: Callable[[Block], Total]) -> Total:
         return parallel_sum(work, self)
 
@@ -145,9 +155,8 @@ class Table:
         )
 
     def _block(self, rows: IntArray, row_starts: IntArray) -> Block:
-        values = self.standardisation.apply(self.X[rows], self.y[rows])
-        masks = np.isnan(values[row_starts[:-1]])
-        zero_gaps(values)
+        values = self.standardisation.apply(self.X[rows], self.y[rows], gap=0.0)
+        masks = np.pad(self.missing[rows[row_starts[:-1]]], [(0, 0), (0, 1)])
         patterns = Patterns.from_groups(masks, np.arange(len(rows)), row_starts)
         return Block(values, patterns, rows, None if self.weights is None else self.weights[rows])
 

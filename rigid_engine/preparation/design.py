@@ -1,8 +1,8 @@
 """The data of the convex problem: filled rows, their factors, and the sums that a β-step needs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property, reduce
+from dataclasses import dataclass
+from functools import reduce
 from operator import add
 from typing import Protocol
 
@@ -10,8 +10,10 @@ import numpy as np
 
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.gaps.conditioning import covariance_sum, factorise, fill
-from rigid_engine.joint import TERMS, joint_matrix, residual_form, with_target
-from rigid_engine.preparation.blocks import Block
+from rigid_engine.joint import TERMS, joint_matrix, with_target
+from rigid_engine.preparation.blocks import Block, Blocks
+from rigid_engine.preparation.few_gaps import FewGaps
+from rigid_engine.preparation.sums import RowSums
 from rigid_engine.threads import parallel_sum
 
 
@@ -23,67 +25,6 @@ class Gaussian(Protocol):
 
     @property
     def precision(self) -> FloatArray: ...
-
-
-@dataclass(frozen=True)
-class RowSums:
-    """Weighted sums over filled joint rows.
-
-    Attributes:
-        weight, squared_weights: Of the weights, and of their squares. Without any, `n_rows`.
-        totals: Of the rows.
-        products: Of their outer products.
-        gap_covariance: Of their conditional covariances.
-    """
-
-    n_rows: int
-    weight: float
-    squared_weights: float
-    totals: FloatArray
-    products: FloatArray
-    gap_covariance: FloatArray
-
-    @classmethod
-    def of(
-        cls,
-        values: FloatArray,
-        weights: FloatArray | None = None,
-        gap_covariance: FloatArray | None = None,
-    ) -> "RowSums":
-        """Sum (k, p + 1) rows. Without `gap_covariance` their fills are taken as certain."""
-        counts = np.ones(len(values)) if weights is None else weights
-        # The product of an array with itself takes half the time, and is exactly symmetric.
-        scaled = values if weights is None else values * np.sqrt(weights)[:, None]
-        products = scaled.T @ scaled
-        return cls(
-            len(values),
-            float(counts.sum()),
-            float(counts @ counts),
-            counts @ values,
-            products,
-            np.zeros_like(products) if gap_covariance is None else gap_covariance,
-        )
-
-    def __add__(self, other: "RowSums") -> "RowSums":
-        return RowSums(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
-
-    def __sub__(self, part: "RowSums") -> "RowSums":
-        return RowSums(*(getattr(self, f.name) - getattr(part, f.name) for f in fields(self)))
-
-    @cached_property
-    def mean(self) -> FloatArray:
-        return self.totals / self.weight
-
-    @cached_property
-    def scatter(self) -> FloatArray:
-        """The products about the mean."""
-        return self.products - np.outer(self.totals, self.mean)
-
-    def squared_errors(self, coefficients: FloatArray, intercept: FloatArray | float) -> FloatArray:
-        """(...) the weighted squared residuals of linear models with (..., p) coefficients."""
-        form = residual_form(coefficients)
-        spread = np.maximum((form @ self.scatter * form).sum(axis=-1), 0.0)
-        return np.asarray(spread + self.weight * (intercept + form @ self.mean) ** 2)
 
 
 def ignoring_target(moments: Gaussian) -> tuple[FloatArray, FloatArray]:
@@ -122,12 +63,17 @@ class Design:
         mean, precision = ignoring_target(moments)
         stored: list[FloatArray | None] = [None] * len(blocks)
 
-        def prepare(index: int) -> RowSums:
+        def factors_of(index: int) -> FloatArray:
             factors = factorise(precision, blocks[index].patterns)
             if store_factors:
                 stored[index] = factors
-            return fill_and_sum(blocks[index], mean, precision, factors)
+            return factors
 
+        def prepare(index: int) -> RowSums:
+            return fill_and_sum(blocks[index], mean, precision, factors_of(index))
+
+        if isinstance(blocks, Blocks) and (few_gaps := FewGaps.if_suitable(blocks)):
+            return cls(blocks, precision, stored, few_gaps.expect(mean, precision, factors_of))
         return cls(blocks, precision, stored, parallel_sum(prepare, range(len(blocks))))
 
     @classmethod

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from rigid_engine.arrays import BoolArray, FloatArray, IntArray
-from rigid_engine.joint import with_target
+from rigid_engine.arrays import BoolArray, FloatArray, IntArray, for_kernel
+from rigid_engine.compiled import kernel
+from rigid_engine.joint import TARGET
 from rigid_engine.model import Component
 
 # A column whose whole range is a few roundings of its size is constant, however small or large
@@ -50,11 +51,9 @@ def _span(low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray, Bo
     return centre, radius, radius > _ROUNDING / 2 * np.abs(centre)
 
 
-def zero_gaps(values: FloatArray) -> None:
-    """Replace NaN by 0 in place. Unlike a masked store, this has no branch to mispredict."""
-    below = np.fmin(values, 0.0)
-    np.fmax(values, 0.0, out=values)
-    values += below
+def is_constant(low: float, high: float) -> bool:
+    """Whether a column with these extremes differs by no more than rounding."""
+    return not _span(np.array(low), np.array(high))[2]
 
 
 def summarise(X: FloatArray, rows: IntArray, weights: FloatArray | None = None) -> ColumnSummary:
@@ -63,31 +62,57 @@ def summarise(X: FloatArray, rows: IntArray, weights: FloatArray | None = None) 
     The (n,) `weights` bear on the mean and the scale, but not on the count.
     """
     chunks = np.array_split(rows, len(rows) * X.shape[1] // _CHUNK_CELLS + 1)
-    low, high = np.full((2, X.shape[1]), np.nan)
+    low, high = np.full(X.shape[1], np.inf), np.full(X.shape[1], -np.inf)
     for chunk in chunks:
-        values = X[chunk]
-        low = np.fmin(low, np.fmin.reduce(values, initial=np.nan))
-        high = np.fmax(high, np.fmax.reduce(values, initial=np.nan))
+        _widen(for_kernel(X[chunk]), low, high)
+    low, high = np.where(low <= high, [low, high], np.nan)
     centre, radius, varies = _span(low, high)
 
     # Sums of values mapped onto [-1, 1] neither overflow nor underflow.
     unit = np.where(varies, radius, np.inf)
-    count, mass, total, squares = np.zeros((4, X.shape[1]))
+    count, mass, total, squares = sums = np.zeros((4, X.shape[1]))
     for chunk in chunks:
-        values = (X[chunk] - centre) / unit
-        seen = ~np.isnan(values)
-        counted = np.count_nonzero(seen, axis=0)
-        zero_gaps(values)
-        weighted = values if weights is None else values * weights[chunk, None]
-        count += counted
-        mass += counted if weights is None else weights[chunk] @ seen
-        total += weighted.sum(axis=0)
-        squares += np.einsum("ij,ij->j", weighted, values)
+        own = np.ones(len(chunk)) if weights is None else for_kernel(weights[chunk])
+        _add_powers(for_kernel(X[chunk]), own, centre, unit, sums)
     divisor = np.where(count > 0, mass, 1.0)
     shift = total / divisor
     spread = np.sqrt(np.maximum(squares / divisor - shift**2, 0.0))
     mean = centre + radius * shift
     return ColumnSummary(count.astype(np.int64), mass, low, high, mean, radius * spread)
+
+
+@kernel
+def _widen(values: FloatArray, low: FloatArray, high: FloatArray) -> None:
+    for row in values:
+        for j in range(len(row)):
+            low[j] = row[j] if row[j] < low[j] else low[j]
+            high[j] = row[j] if row[j] > high[j] else high[j]
+
+
+@kernel
+def _add_powers(
+    values: FloatArray, weights: FloatArray, centre: FloatArray, unit: FloatArray, sums: FloatArray
+) -> None:
+    """Add each column's count of values, their weight, their sum and that of their squares."""
+    for i in range(len(values)):
+        row, weight = values[i], weights[i]
+        for j in range(len(row)):
+            seen = 0.0 if np.isnan(row[j]) else 1.0
+            scaled = (row[j] - centre[j]) / unit[j] if seen else 0.0
+            sums[0, j] += seen
+            sums[1, j] += weight * seen
+            sums[2, j] += weight * scaled
+            sums[3, j] += weight * scaled * scaled
+
+
+@kernel
+def _standardise(
+    values: FloatArray, mean: FloatArray, scale: FloatArray, gap: float, out: FloatArray
+) -> None:
+    for i in range(len(values)):
+        row, own = values[i], out[i]
+        for j in range(len(row)):
+            own[j] = gap if np.isnan(row[j]) else (row[j] - mean[j]) / scale[j]
 
 
 @dataclass(frozen=True)
@@ -106,11 +131,14 @@ class Standardisation:
     def varies(self) -> BoolArray:
         return self.scale > 0
 
-    def apply(self, X: FloatArray, y: FloatArray) -> FloatArray:
+    def apply(self, X: FloatArray, y: FloatArray, gap: float = np.nan) -> FloatArray:
         """(n, p + 1) joint rows of the terms that vary and the target, standardised."""
-        values = with_target(X if self.varies.all() else X[:, self.varies], y)
-        values -= with_target(self.mean[self.varies], self.target_mean)
-        values /= with_target(self.scale[self.varies], self.target_scale)
+        terms = X if self.varies.all() else X.compress(self.varies, axis=1)
+        values = np.empty((len(terms), terms.shape[1] + 1))
+        _standardise(
+            for_kernel(terms), self.mean[self.varies], self.scale[self.varies], gap, values
+        )
+        values[:, TARGET] = (y - self.target_mean) / self.target_scale
         return values
 
     def all_terms(self, values: FloatArray) -> FloatArray:
@@ -128,8 +156,10 @@ class Standardisation:
     ) -> Component:
         """A standardised linear model and its moments, in the user's units."""
         scale = self.scale[self.varies]
-        full_covariance = np.zeros((len(self.scale), len(self.scale)))
-        full_covariance[np.ix_(self.varies, self.varies)] = covariance * np.outer(scale, scale)
+        full_covariance = covariance * np.outer(scale, scale)
+        if not self.varies.all():
+            among, full_covariance = full_covariance, np.zeros((len(self.scale), len(self.scale)))
+            full_covariance[np.ix_(self.varies, self.varies)] = among
         slopes = self.coefficients(coefficients)
         return Component(
             mean=self.mean + self.all_terms(mean * scale),

@@ -110,7 +110,7 @@ def _ridge(design: Design, alpha: float) -> Iterate:
     sums = design.sums
     covariance = sums.scatter / sums.weight
     matrix = covariance[TERMS, TERMS] + alpha * np.eye(len(covariance) - 1)
-    coefficients = minimum_norm_solver(matrix)(covariance[TARGET, TERMS])
+    coefficients = minimum_norm_solver(matrix, alpha)(covariance[TARGET, TERMS])
     form = residual_form(coefficients)
     pull = covariance @ form
     objective = max(0.0, float(form @ pull + alpha * coefficients @ coefficients)) / 2

@@ -8,7 +8,7 @@ import numpy as np
 
 from rigid_engine.arrays import FloatArray
 from rigid_engine.joint import TARGET, TERMS, residual_form
-from rigid_engine.preparation.design import RowSums
+from rigid_engine.preparation.sums import RowSums
 from rigid_engine.solvers.duality import dual_bound, relative_gap
 from rigid_engine.solvers.normal_equations import minimum_norm_solver
 from rigid_engine.solvers.states import States
@@ -83,11 +83,11 @@ class Splitting:
         a new `balance` may be given, only if these are all the blocks.
         """
         sums, penalties = self._sums, self._penalties
-        total, row_pull, gap_pull = np.split(self.pull, [1, 1 + self._width])
+        total, row_pull, gap_pull = self.pull[0], *self.pull[1:].reshape(2, -1)
         aim = penalties.residual * (sums.scatter[TARGET] + row_pull - total * sums.mean)
         coefficients = self._solve((aim + penalties.gap * gap_pull)[TERMS])
         form = residual_form(coefficients)
-        intercept = float(total[0] / sums.weight - sums.mean @ form)
+        intercept = float(total / sums.weight - sums.mean @ form)
 
         self.balance = balance or self.balance
         step = Step(
@@ -111,7 +111,9 @@ class Splitting:
         # ones that can be singular, all get one scale, which keeps their solution the shortest.
         scale = (matrix.diagonal() + penalties.residual * sums.weight) ** -0.5
         matrix += penalties.residual * sums.scatter[TERMS, TERMS]
-        solve = minimum_norm_solver(matrix * np.outer(scale, scale))
+        matrix *= scale
+        matrix *= scale[:, None]
+        solve = minimum_norm_solver(matrix, ridge=sums.weight * self._alpha * scale.min() ** 2)
         self._solve = lambda vector: scale * solve(scale * vector)
 
     def _iterate(self, coefficients: FloatArray, intercept: float, measures: Measures) -> Iterate:

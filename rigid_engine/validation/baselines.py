@@ -12,8 +12,8 @@ import numpy as np
 
 from rigid_engine.arrays import BoolArray, FloatArray, IntArray
 from rigid_engine.joint import residual_form
-from rigid_engine.preparation.design import RowSums
 from rigid_engine.preparation.standardisation import Standardisation, summarise
+from rigid_engine.preparation.sums import RowSums
 from rigid_engine.report import Baseline
 from rigid_engine.rows import Rows
 from rigid_engine.solvers.normal_equations import ridge_path
@@ -98,9 +98,9 @@ class _MeanFilled:
         # Each chunk adds up p x p matrices of its own, which must stay a small part of its work.
         cells = max(_CHUNK_CELLS, 2 * X.shape[1] ** 2)
         for chunk in np.array_split(rows, len(rows) * X.shape[1] // cells + 1):
-            values = self._units.apply(X[chunk], y[chunk])
-            gaps = np.isnan(values)
-            yield chunk, np.where(gaps, 0.0, values), np.count_nonzero(gaps, axis=1) == 0
+            terms = X[chunk]
+            has_gaps = np.count_nonzero(np.isnan(terms) & self._units.varies, axis=1) > 0
+            yield chunk, self._units.apply(terms, y[chunk], gap=0.0), ~has_gaps
 
 
 def _best_ridge(trains: list[RowSums], tests: list[RowSums]) -> list[_Line]:

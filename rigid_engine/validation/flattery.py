@@ -5,14 +5,15 @@ on splits of the same sizes over shuffled rows.
 """
 
 from dataclasses import replace
+from functools import reduce
+from operator import add
 
 import numpy as np
 
 from rigid_engine.arrays import FloatArray, IntArray
-from rigid_engine.joint import TARGET, TERMS, with_target
+from rigid_engine.joint import TARGET, TERMS
 from rigid_engine.model import Model
-from rigid_engine.preparation.design import RowSums
-from rigid_engine.preparation.standardisation import zero_gaps
+from rigid_engine.preparation.sums import RowSums
 from rigid_engine.preparation.training import TrainingData
 from rigid_engine.report import FitWarning
 from rigid_engine.solvers.normal_equations import ridge_path
@@ -65,7 +66,7 @@ def flattery_warnings(
 class _Check:
     def __init__(self, scored: Scored, flexible: bool, rng: np.random.Generator) -> None:
         self._scored, self._flexible, self._rng = scored, flexible, rng
-        self._values = with_target(scored.terms, scored.target)
+        self._values = scored.values
 
     def named_groups(self) -> FitWarning | None:
         if not (found := grouping_column(self._scored, self._rng)):
@@ -149,7 +150,7 @@ class _Check:
         """The stand-in's RMSE and MAE: a ridge at its best penalty, or that and its neighbours."""
         values = self._values
         paths = parallel_map(
-            lambda split: ridge_path(RowSums.of(values[split.train]), _PENALTIES), splits.folds
+            lambda sums: ridge_path(sums, _PENALTIES), _training_sums(values, splits)
         )
 
         def residuals(rows: IntArray, k: int, at: int | slice) -> FloatArray:
@@ -171,6 +172,19 @@ class _Check:
         return _sizes(path[best]) * np.minimum(gain, 1.0)
 
 
+def _training_sums(values: FloatArray, splits: Splits) -> list[RowSums]:
+    """Of each of a few folds. Rows that train the same folds are summed together, and only once."""
+    trained = np.zeros(len(values), dtype=np.int64)
+    for k, split in enumerate(splits):
+        trained[split.train] |= 1 << k
+    kinds = np.unique(trained[trained > 0]).tolist()
+    sums = parallel_map(lambda kind: RowSums.of(values[trained == kind]), kinds)
+    return [
+        reduce(add, (own for kind, own in zip(kinds, sums, strict=True) if kind >> k & 1))
+        for k in range(len(splits))
+    ]
+
+
 def _scored(
     data: TrainingData, linear: Model, held_out: HeldOut, codes: FloatArray | None
 ) -> Scored:
@@ -178,8 +192,9 @@ def _scored(
     rows = held_out.splits.rows
     rows = rows[:: -(-len(rows) // max(_MOST_ROWS, _MOST_ROWS_A_TERM * len(layout.terms)))]
     X = source.X[rows]
-    terms = (X - units.mean) / np.where(units.varies, units.scale, np.inf)
-    zero_gaps(terms)
+    # A term that does not vary keeps its place, as zeros.
+    everything = replace(units, scale=np.where(units.varies, units.scale, np.inf))
+    values = everything.apply(X, source.y[rows], gap=0.0)
     if codes is None:
         own = np.where(np.isnan(X[:, layout.starts]), np.nan, layout.collapse(X))
         for j, column in enumerate(layout.columns):
@@ -189,9 +204,8 @@ def _scored(
         own = codes[rows]
     return Scored(
         layout,
-        terms,
+        values,
         own,
-        target=(source.y[rows] - units.target_mean) / units.target_scale,
         residuals=(source.y - held_out.by_row(len(source)))[rows] / units.target_scale,
         coefficients=linear.standardised_coefficients,
     )

@@ -6,14 +6,14 @@ from typing import TypeVar
 
 from rigid_engine.moments.estimation import MomentEstimator
 from rigid_engine.moments.gaussian import Moments
-from rigid_engine.preparation.blocks import BLOCK_NUMBERS, Blocks
+from rigid_engine.preparation.blocks import Blocks
 from rigid_engine.preparation.design import Design
 from rigid_engine.preparation.training import TrainingData
 from rigid_engine.progress import part
 from rigid_engine.settings import FitSettings
 from rigid_engine.solvers.solver import Solver, loose
 from rigid_engine.splits import Splits
-from rigid_engine.threads import parallel_map, thread_count
+from rigid_engine.threads import is_worth_threads, parallel_map, thread_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -76,7 +76,7 @@ def fold_problem(
 
 def map_folds(work: Callable[[Item], Result], folds: Sequence[Item], n_cells: int) -> list[Result]:
     """Share the folds among threads, unless the table is so small that Python is the main cost."""
-    if n_cells < BLOCK_NUMBERS // 8:
+    if not is_worth_threads(n_cells):
         return [work(fold) for fold in folds]
     # A last fold that would run alone has all the threads for its blocks instead.
     together = len(folds) - (len(folds) % thread_count() == 1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rigid_engine.arrays import FloatArray
+from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.model import Fold, Model
 from rigid_engine.splits import Splits
 
@@ -26,9 +26,14 @@ class HeldOut:
         pairs = zip(self.models, self.splits, strict=True)
         return [Fold(model, split.test) for model, split in pairs]
 
-    def by_row(self, n_rows: int) -> FloatArray:
-        """(n,) each row's prediction by the first fold that held it out; NaN if none did."""
+    def distinct(self) -> tuple[IntArray, FloatArray]:
+        """The rows that were held out, ascending, and each one's prediction by its first fold."""
         rows, firsts = np.unique(self.splits.held_out, return_index=True)
+        return rows, self.predictions[firsts]
+
+    def by_row(self, n_rows: int) -> FloatArray:
+        """(n,) the predictions of `distinct`, with NaN for a row that no fold held out."""
+        rows, found = self.distinct()
         predictions = np.full(n_rows, np.nan)
-        predictions[rows] = self.predictions[firsts]
+        predictions[rows] = found
         return predictions

@@ -5,12 +5,14 @@ These are quick screens. Whether what they find flatters the error is for `flatt
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from rigid_engine.arrays import FloatArray, IntArray
+from rigid_engine.joint import TARGET, TERMS
 from rigid_engine.layout import Layout
 
 # A column with fewer values is a kind of row, such as a region, which new rows will share.
@@ -38,20 +40,27 @@ class Scored:
     """The rows that were validated, in the table's order.
 
     Attributes:
-        terms: (n, p) standardised, with 0 in the gaps.
+        values: (n, p + 1) standardised joint rows, with 0 in the gaps.
         codes: (n, c) each column's number or level; NaN for a gap.
         residuals: (n,) of the linear model's held-out predictions, in target deviations.
         coefficients: (p,) standardised, of that model.
     """
 
     layout: Layout
-    terms: FloatArray
+    values: FloatArray
     codes: FloatArray
-    target: FloatArray
     residuals: FloatArray
     coefficients: FloatArray
 
     @property
+    def terms(self) -> FloatArray:
+        return self.values[:, TERMS]
+
+    @property
+    def target(self) -> FloatArray:
+        return self.values[:, TARGET]
+
+    @cached_property
     def numeric(self) -> list[int]:
         return [j for j, column in enumerate(self.layout.columns) if not column.levels]
 
@@ -66,19 +75,22 @@ class Grouping(NamedTuple):
 def grouping_column(scored: Scored, rng: np.random.Generator) -> Grouping | None:
     """The column whose repeated values most tie rows together, in their errors or their cells."""
     rows = rng.permutation(len(scored.target))[:_SCREENED_ROWS]
-    layout, terms = scored.layout, scored.terms[rows]
+    layout, screened = scored.layout, scored.numeric[: _SCREENED_COLUMNS + 1]
+    cells = np.ascontiguousarray(scored.terms[:, layout.starts[screened]][rows].T)
     best, strongest = None, _LEAST_CORRELATION
     for j, column in enumerate(layout.columns):
         codes = scored.codes[rows, j]
         seen = ~np.isnan(codes)
-        n_groups = len(np.unique(codes[seen]))
-        if column.is_datetime or not _FEWEST_GROUPS <= n_groups <= _MOST_GROUPS_A_ROW * seen.sum():
+        values = np.unique(codes[seen])
+        is_repeated = _FEWEST_GROUPS <= len(values) <= _MOST_GROUPS_A_ROW * np.count_nonzero(seen)
+        if column.is_datetime or not is_repeated:
             continue
-        groups, errors = np.unique(codes[seen], return_inverse=True)[1], scored.residuals[rows]
+        errors = scored.residuals[rows]
         if column.levels:  # The model has learnt each level, which hides it from the residuals.
-            errors = errors + terms[:, layout.span(j)] @ scored.coefficients[layout.span(j)]
-        others = layout.starts[[k for k in scored.numeric if k != j][:_SCREENED_COLUMNS]]
-        within = _within_groups(np.column_stack([errors, terms[:, others]])[seen], groups)
+            errors += scored.terms[rows, layout.span(j)] @ scored.coefficients[layout.span(j)]
+        others = cells[[k != j for k in screened]][:_SCREENED_COLUMNS]
+        measured = np.vstack([errors, others]).compress(seen, axis=1)
+        within = _within_groups(measured, values.searchsorted(codes[seen]))
         of_cells = float(np.median(within[1:])) if len(others) else 0.0
         if (strength := max(within[0], of_cells)) > strongest:
             best, strongest = Grouping(j, of_cells > _LEAST_CORRELATION), strength
@@ -145,11 +157,11 @@ def _was_sorted(scored: Scored) -> bool:
 
 
 def _within_groups(values: FloatArray, groups: IntArray) -> FloatArray:
-    """(d,) the share of each variance that lies between the groups, beyond what chance gives."""
+    """(d,) the share of (d, n) values' variance that lies between the groups, beyond chance."""
     sizes = np.bincount(groups)
-    values = values - values.mean(axis=0)
-    between = np.array([np.bincount(groups, column) ** 2 @ (1 / sizes) for column in values.T])
-    explained = _ratio(between, (values**2).sum(axis=0))
+    values = values - values.mean(axis=1, keepdims=True)
+    between = np.array([np.bincount(groups, own) for own in values]) ** 2 @ (1 / sizes)
+    explained = _ratio(between, np.vecdot(values, values))
     return 1 - (1 - explained) * (len(groups) - 1) / (len(groups) - len(sizes))
 
 

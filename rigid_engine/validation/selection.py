@@ -11,7 +11,7 @@ import numpy as np
 
 from rigid_engine.arrays import FloatArray
 from rigid_engine.joint import TERMS
-from rigid_engine.preparation.design import RowSums
+from rigid_engine.preparation.sums import RowSums
 from rigid_engine.settings import FitSettings
 from rigid_engine.solvers.normal_equations import ridge_path
 from rigid_engine.solvers.solver import Solution
@@ -85,7 +85,7 @@ def ridge_squares(train: RowSums, held_out: RowSums) -> FloatArray:
 
 
 def ridge_errors(folds: Sequence[FoldProblem]) -> FloatArray:
-    """The held-out mean square at gamma = 0 for each of `ALPHAS`, from one spectrum a fold."""
+    """The held-out mean square at gamma = 0 for each of `ALPHAS`, from one reduction a fold."""
 
     def squares(fold: FoldProblem) -> FloatArray:
         return ridge_squares(fold.solver.design.sums, fold.held_out.sums)

@@ -31,6 +31,8 @@ DTYPES: dict[str, pl.DataType] = {
     "categorical": pl.String(),
     "text": pl.String(),
 }
+# Up to this many, looking at each level is quicker than a pattern that looks at every cell.
+_FEW_LEVELS = 200
 _ISO = r"^[12][0-9]{3}-[0-9]{2}-[0-9]{2}([T ][0-9]{2}:[0-5][0-9]:[0-5][0-9](\.[0-9]{1,6})?)?$"
 # Words of printable ASCII that single spaces divide.
 _TIDY = r"^[!-~]+( [!-~]+)*$"
@@ -66,13 +68,15 @@ class Cells:
     def of(cls, series: pl.Series) -> Self:
         """The cells of a series of any dtype."""
         series = _scalars(series.name, series.alias(""))
-        blank = pl.Series(dtype=pl.Null).clear(len(series))
+        blank = pl.Series([None]).new_from_index(0, len(series))
         dtype = series.dtype
         if isinstance(dtype, pl.Duration):
             return cls(blank, series.dt.total_microseconds() / 1e6)
         if dtype.is_numeric():
-            numbers = (series if dtype == pl.Float32 else series.cast(pl.Float64)).fill_nan(None)
-            if dtype.is_float() or not (numbers.abs() >= EXACT_INTEGERS).any():
+            numbers = series if dtype == pl.Float32 else series.cast(pl.Float64)
+            if dtype.is_float():
+                return cls(blank, numbers.fill_nan(None) if numbers.is_nan().any() else numbers)
+            if not (np.abs(numbers.to_numpy()) >= EXACT_INTEGERS).any():
                 return cls(blank, numbers)
         if isinstance(dtype, pl.Datetime):
             if dtype.time_zone:
@@ -93,6 +97,10 @@ class Cells:
 
     def slice(self, offset: int, length: int | None = None) -> Self:
         return type(self)(self.text.slice(offset, length), self.numbers.slice(offset, length))
+
+    def written(self) -> pl.Series:
+        """The cells that are text, and no others."""
+        return (self.text.drop_nulls() if self.text.count() else self.text.clear()).cast(pl.String)
 
     def as_text(self) -> pl.Series:
         text = self.text.cast(pl.String)
@@ -195,6 +203,8 @@ def convert(cells: Cells, format: ColumnFormat) -> tuple[pl.Series, pl.Series]:
 
 def _convert_text(text: pl.Series, format: ColumnFormat) -> tuple[pl.Series, pl.Series]:
     text = text.cast(pl.String)
+    if format.type == "categorical" and _are_levels_as_written(text, format):
+        return text, pl.Series(dtype=pl.get_index_type())
     values = _in_bulk(text, format)
     rows = (values.is_null() & text.is_not_null()).arg_true()
     if rows.is_empty():
@@ -212,6 +222,15 @@ def _convert_text(text: pl.Series, format: ColumnFormat) -> tuple[pl.Series, pl.
     if found.null_count() < len(found):
         values = values.fill_null(text.replace_strict(distinct, found, default=None))
     return values, rows.filter(rest.is_in(bad))
+
+
+def _are_levels_as_written(text: pl.Series, format: ColumnFormat) -> bool:
+    """Whether there are only a few different cells, and each is its own value."""
+    distinct, gaps = text.unique(), Gaps(format)
+    return len(distinct) <= _FEW_LEVELS and all(
+        cell is None or (cell not in gaps and cell == _value(cell, format))
+        for cell in distinct.to_list()
+    )
 
 
 def _in_bulk(text: pl.Series, format: ColumnFormat) -> pl.Series:

@@ -60,7 +60,7 @@ def guess_decimal_mark(
     column: Column, cells: Cells, hints: Hints, trained: DecimalMark | None = None
 ) -> None:
     """The option decides, or else the column's cells, the file's, or the training table's."""
-    text = cells.text.drop_nulls().cast(pl.String)
+    text = cells.written()
     marked = spread(text.filter(text.str.contains("[.,]"))) if len(text) else []
     if decimal := hints.decimal or guess_decimal(marked) or hints.likely_decimal:
         column.format.decimal = decimal
@@ -82,7 +82,7 @@ def guess_decimal_mark(
 
 
 def guess_unit(column: Column, cells: Cells) -> None:
-    sample = spread(cells.text.drop_nulls())
+    sample = spread(cells.written())
     numbers = [number for cell in sample if (number := any_number(cell))]
     units = Counter(number.unit for number in numbers if number.unit)
     if not units:

@@ -21,21 +21,21 @@ from rigid_engine.encoding.columns.guesses import (
 from rigid_engine.encoding.columns.ids import names_a_postcode
 from rigid_engine.encoding.columns.labels import read_levels, seldom_repeat
 from rigid_engine.encoding.columns.strays import SLIP_SHARE, are_few, cited
+from rigid_engine.encoding.pooling import MOST_LEVELS
 from rigid_engine.encoding.schemas import ColumnFormat, ColumnType
 from rigid_engine.errors import EngineError
 from rigid_engine.names import counted, quoted
 
 _MOST_REMEMBERED = 200
-_MOST_POSTCODES = 10_000  # As many levels as a category may have.
 _POSTCODE = re.compile(r"[0-9]{3,7}")
 _DATE_NAME = re.compile(r"(?i:(?<![a-z])(date|day|datum)(?![a-z]))|[a-z]Date")
 
 
 def infer_column(cells: Cells, base: ColumnFormat, kind: ColumnType | None, hints: Hints) -> Column:
     """Read a column as `kind`, or as what fits it. `base` has its name and its markers."""
-    sample = _sample(cells, base)
     doubt = None
     if kind == "numeric" or (kind is None and not _are_numeric_dates(cells, base.name)):
+        sample = _sample(cells, base)
         doubt = None if kind else _codes(cells, sample) or _postcodes(cells, base.name)
         n_numbers = sum(
             n for text, n in sample.items() if any_number(text) or parse_limit(text, ".")
@@ -78,7 +78,7 @@ def _sample(cells: Cells, base: ColumnFormat) -> Counter[str]:
     def counted_texts(text: pl.Series) -> Counter[str]:
         return Counter({cell: n for cell, n in Counter(spread(text)).items() if cell not in gaps})
 
-    text = cells.text.drop_nulls().cast(pl.String)
+    text = cells.written()
     return counted_texts(text) or counted_texts(text.unique(maintain_order=True))
 
 
@@ -94,7 +94,7 @@ def _codes(cells: Cells, sample: Counter[str]) -> str | None:
     """Why a column of digits is not one of numbers, if it is not."""
     if not sample or not all(cell.strip().removeprefix("-").isdecimal() for cell in sample):
         return None
-    text = cells.text.drop_nulls().cast(pl.String).str.strip_chars()
+    text = cells.written().str.strip_chars()
     padded = text.filter(text.str.contains(r"^0+[1-9][0-9]*$") & (text.str.len_bytes() > 2))
     long = text.filter(text.str.contains(r"^-?[0-9]{16,}$"))
     long = long.filter(long.cast(pl.Float64).abs() >= EXACT_INTEGERS)
@@ -113,7 +113,7 @@ def _postcodes(cells: Cells, name: str) -> str | None:
     if not names_a_postcode(name):
         return None
     text = cells.as_text().drop_nulls()
-    if seldom_repeat(text) or text.n_unique() > _MOST_POSTCODES:
+    if seldom_repeat(text) or text.n_unique() > MOST_LEVELS:
         return None  # As labels they could be no feature at all.
     numbers = [cell.strip() for cell in spread(text) if any_number(cell)]
     if not numbers or not all(_POSTCODE.fullmatch(cell) for cell in numbers):

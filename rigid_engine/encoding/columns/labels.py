@@ -28,7 +28,7 @@ def read_levels(cells: Cells, base: ColumnFormat, kind: ColumnType | None) -> Co
     if kind == "text":
         return Column(convert(cells, format)[0], format)
 
-    spellings = {cell.strip() for cell in text.drop_nulls().unique()} - {""}
+    spellings = {cell.strip() for cell in text.unique().to_list() if cell} - {""}
     settled = set(map(name_key, base.missing_values + base.keep_values))
     labels = {cell for cell in spellings if not is_usual_marker(cell)}
     labels -= set(base.missing_values)
@@ -63,6 +63,12 @@ def read_levels(cells: Cells, base: ColumnFormat, kind: ColumnType | None) -> Co
     return column
 
 
+def level_counts(values: pl.Series) -> list[tuple[str, int]]:
+    """Each level with its count, the commonest first, and alphabetically among equals."""
+    counts = (row for row in values.alias("level").value_counts().rows() if row[0] is not None)
+    return sorted(counts, key=lambda pair: (-pair[1], pair[0]))
+
+
 def seldom_repeat(labels: pl.Series) -> bool:
     """Whether they are free text or ids, rather than the levels of a category."""
     return labels.n_unique() > max(len(labels) / 2, _MOST_RARE_LEVELS)
@@ -94,9 +100,8 @@ def _alike(labels: set[str]) -> list[str]:
 
 def _one_spelling(values: pl.Series, format: ColumnFormat) -> tuple[pl.Series, list[list[str]]]:
     """Give each level its commonest spelling. Also returns the spellings that were joined."""
-    counts = values.drop_nulls().alias("level").value_counts().rows()
     groups: defaultdict[object, list[str]] = defaultdict(list)
-    for level, _ in sorted(counts, key=lambda pair: (-pair[1], pair[0])):
+    for level, _ in level_counts(values):
         groups[truth(level) if format.yes_no else level_key(level)].append(level)
     merged = [group for group in groups.values() if len(group) > 1]
     if merged:

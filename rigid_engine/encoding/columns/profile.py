@@ -7,6 +7,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from rigid_engine.encoding.columns.checks import check_column
+from rigid_engine.encoding.columns.labels import level_counts
 from rigid_engine.encoding.notices import Notice
 from rigid_engine.encoding.schemas import ColumnFormat, ColumnProfile, LevelCount, Statistics
 
@@ -20,8 +21,8 @@ def profile_column(
 ) -> tuple[ColumnProfile, list[Notice]]:
     """The profile of one column of a typed table, and warnings if it would mislead a model."""
     series = table.to_series(index).alias("")
-    values = series.drop_nulls()
-    ordered = values.sort().to_numpy() if format.type == "numeric" else None
+    values = series.drop_nulls() if series.has_nulls() else series
+    ordered = np.sort(values.to_numpy()) if format.type == "numeric" else None
     column = _describe(values, ordered, format, series.null_count())
     return column, check_column(
         column, values, ordered, is_first=index == 0, table=table, is_index=is_index
@@ -38,11 +39,10 @@ def _describe(
         column.n_distinct = int(np.count_nonzero(ordered[1:] != ordered[:-1])) + 1
         column.statistics = _statistics(ordered)
     elif format.type == "categorical":
-        counts = values.alias("level").value_counts()
-        commonest = counts.sort("count", "level", descending=[True, False]).head(_LEVELS)
-        column.n_distinct = counts.height
+        counts = level_counts(values)
+        column.n_distinct = len(counts)
         column.levels = [
-            LevelCount(level=level[:_SHOWN_CHARS], count=count) for level, count in commonest.rows()
+            LevelCount(level=level[:_SHOWN_CHARS], count=count) for level, count in counts[:_LEVELS]
         ]
     else:
         column.n_distinct = values.n_unique()

@@ -53,7 +53,7 @@ def test_a_sample_gives_no_row_number_since_it_would_be_the_wrong_one():
     X, y = patients()
     y[4] = 9000
     data = prepare(Rows.of(X, y))
-    bounds = Bounds.of(data.source.X, y, data.rows, enforced=False)
+    bounds = Bounds.within(data.census.terms.low, data.census.terms.high, y, enforced=False)
     [warning] = wild_values(data, bounds, is_sample=True)
     assert "The target has 9,000 (in a sample of the rows)" in warning.message
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from rigid_engine.moments.em import em_moments, with_more_prior
-from rigid_engine.moments.few_gaps import FewGaps
+from rigid_engine.preparation.few_gaps import FewGaps
 from tests.support.problems import blocks_of, linear_table, random_moments, schur
 
 
