@@ -11,8 +11,8 @@ from rigid_engine.arrays import FloatArray
 from rigid_engine.errors import EngineError
 from rigid_engine.gaps.conditioning import factorise, invert
 from rigid_engine.moments.gaussian import Moments
-from rigid_engine.moments.pairwise import pairwise_moments
 from rigid_engine.moments.scattered import ScatteredRows
+from rigid_engine.moments.starts import pairwise_start, sums_keeping_levels
 from rigid_engine.preparation.blocks import Blocks, BlockSource
 from rigid_engine.preparation.design import fill_and_sum
 from rigid_engine.preparation.few_gaps import FewGaps, are_few
@@ -59,17 +59,14 @@ def em_moments(
 
     if not blocks.has_gaps:
         return step(np.zeros(blocks.width), np.eye(blocks.width))
-    start = start or _first_guess(blocks, prior / blocks.weight)
-    stops_sooner = blocks.width > _WIDE and (quick or are_few(blocks))
-    tolerance = _WIDE_TOLERANCE if stops_sooner else _TOLERANCE
+    is_wide = blocks.width > _WIDE
+    has_few_gaps = is_wide and are_few(blocks)
+    if start is None and has_few_gaps and (sums := sums_keeping_levels(blocks)):
+        start = maximise(sums, prior)
+    start = start or pairwise_start(blocks, prior / blocks.weight)
+    tolerance = _WIDE_TOLERANCE if has_few_gaps or (is_wide and quick) else _TOLERANCE
     n_rows = min(blocks.weight, _MOST_REPEATS * blocks.n_rows)
     return iterate(step, start, n_rows, tolerance=tolerance, progress=progress)
-
-
-def with_more_prior(moments: Moments, weight: float, prior: float, more: float) -> Moments:
-    """What the last M-step would have given with a stronger prior: a start that is nearly there."""
-    scatter = (weight + prior) * moments.covariance + (more - prior) * np.eye(len(moments.mean))
-    return Moments(moments.mean, scatter / (weight + more))
 
 
 def iterate(
@@ -117,20 +114,6 @@ def _expect(blocks: BlockSource, mean: FloatArray, precision: FloatArray) -> Row
     return blocks.sum(
         lambda block: fill_and_sum(block, mean, precision, factorise(precision, block.patterns))
     )
-
-
-def _first_guess(blocks: BlockSource, floor: float) -> Moments:
-    """The pairwise estimate, with the eigenvalues that are lost in its noise levelled out.
-
-    A negative eigenvalue can only be noise, so the lowest shows how large the noise is.
-    """
-    mean, covariance = pairwise_moments(blocks)
-    values, vectors = np.linalg.eigh(covariance)
-    noise = -values[0]
-    if noise > 0:
-        lost = values < 1.5 * noise
-        values[lost] = max(values[lost].mean(), noise / 20)
-    return Moments(mean, (vectors * (values + floor)) @ vectors.T)
 
 
 def _deviance(step: FloatArray, precision: FloatArray) -> float:

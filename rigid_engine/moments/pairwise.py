@@ -3,7 +3,7 @@
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
-from rigid_engine.preparation.blocks import Block, Blocks, BlockSource
+from rigid_engine.preparation.blocks import Block, BlockSource, observed_sums
 from rigid_engine.tridiagonal import Tridiagonal
 
 CONDITION_CAP = 3000.0
@@ -21,11 +21,10 @@ def pairwise_moments(blocks: BlockSource) -> tuple[FloatArray, FloatArray]:
     covariance need not be positive definite: see `cap_condition`.
     """
     weights, totals = blocks.sum(_pair_sums)
-    sums = blocks.observed_sums if isinstance(blocks, Blocks) else blocks.sum(Block.observed_sums)
     unseen = np.flatnonzero(weights.diagonal() == 0)
     mean = totals.diagonal() / np.where(weights.diagonal() > 0, weights.diagonal(), 1.0)
     # Σ (x_j − μ_j)(x_k − μ_k) over the rows that have both, in halves that are each other's mirror.
-    half = sums.products / 2 - mean[:, None] * (totals - weights * (mean / 2))
+    half = observed_sums(blocks).products / 2 - mean[:, None] * (totals - weights * (mean / 2))
     covariance = half + half.T
     covariance /= np.where(weights > 0, weights, np.inf)
     covariance[unseen, unseen] = 1.0
@@ -34,9 +33,11 @@ def pairwise_moments(blocks: BlockSource) -> tuple[FloatArray, FloatArray]:
 
 def _pair_sums(block: Block) -> FloatArray:
     """(2, p + 1, p + 1) over the rows that have both j and k: Σ 1 and Σ x_k."""
-    has = ~block.patterns.masks
-    by_pattern = np.add.reduceat(block.weighted(block.values), block.patterns.row_starts[:-1])
-    return np.array([_pair_weights(block), has.T.astype(np.float64) @ (by_pattern * has)])
+    patterns, by_pattern = block.patterns, block.weighted(block.values)
+    if len(patterns) < len(by_pattern):
+        by_pattern = np.add.reduceat(by_pattern, patterns.row_starts[:-1])
+    has = (~patterns.masks).astype(np.float64)
+    return np.array([_pair_weights(block), has.T @ (by_pattern * has)])
 
 
 def _pair_counts(block: Block) -> FloatArray:

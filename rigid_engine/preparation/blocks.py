@@ -114,6 +114,11 @@ class Blocks(list[Block]):
         return parallel_sum(work, self)
 
 
+def observed_sums(blocks: BlockSource) -> RowSums:
+    """The sums of the rows with 0 in their gaps. Blocks in this process keep them."""
+    return blocks.observed_sums if isinstance(blocks, Blocks) else blocks.sum(Block.observed_sums)
+
+
 @dataclass(frozen=True)
 class Table:
     """The caller's arrays, never copied whole or changed, and how to standardise them.

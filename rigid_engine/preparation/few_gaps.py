@@ -13,21 +13,23 @@ import numpy as np
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.compiled import kernel
 from rigid_engine.gaps.conditioning import covariance_sum, factorise, fill
-from rigid_engine.gaps.products import add_rows
+from rigid_engine.gaps.products import AT_A_TIME, add_rows
 from rigid_engine.preparation.blocks import Block, Blocks, BlockSource
 from rigid_engine.preparation.sums import RowSums
 from rigid_engine.threads import parallel_sum
 
 # On a narrower table, or with more gaps, one matrix product of the filled rows is as fast.
 _FEWEST_TERMS, _MOST_GAP_SHARE = 64, 0.15
+# Rows that share no pattern are added one by one, at half the speed.
+_MOST_UNSHARED_SHARE = _MOST_GAP_SHARE / 2
 # So many rows stay in the nearest cache while each of their gaps is added.
 _ROWS_AT_A_TIME = 8
 
 
-def are_few(blocks: BlockSource) -> bool:
+def are_few(blocks: BlockSource, share: float = _MOST_GAP_SHARE) -> bool:
     """Whether the rows have some gaps, but only a small share of their cells."""
     n_gaps = sum(map(_n_gaps, blocks)) if isinstance(blocks, Blocks) else blocks.sum(_n_gaps)
-    return 0 < n_gaps <= _MOST_GAP_SHARE * blocks.weight * blocks.width
+    return 0 < n_gaps <= share * blocks.weight * blocks.width
 
 
 def _n_gaps(block: Block) -> float:
@@ -44,7 +46,11 @@ class FewGaps:
 
     @classmethod
     def if_suitable(cls, blocks: Blocks) -> Self | None:
-        return cls(blocks) if blocks.width >= _FEWEST_TERMS and are_few(blocks) else None
+        if blocks.width < _FEWEST_TERMS or not are_few(blocks):
+            return None
+        n_patterns = sum(len(block.patterns) for block in blocks)
+        are_shared = blocks.n_rows >= AT_A_TIME * n_patterns
+        return cls(blocks) if are_shared or are_few(blocks, _MOST_UNSHARED_SHARE) else None
 
     def expect(
         self,

@@ -12,10 +12,11 @@ from itertools import count, pairwise
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
-from rigid_engine.moments.em import em_moments, with_more_prior
+from rigid_engine.moments.em import em_moments
 from rigid_engine.moments.estimation import MomentEstimator
 from rigid_engine.moments.gaussian import Moments
 from rigid_engine.moments.scattered import filled_sums, is_costly
+from rigid_engine.moments.starts import seen_weights, with_more_prior
 from rigid_engine.preparation.training import TrainingData
 from rigid_engine.progress import part
 from rigid_engine.rows import effective_rows
@@ -55,7 +56,7 @@ def select_prior(
     def estimate(rung: int, k: int, report: Callable[[float], None]) -> Moments:
         """A fold starts from its own moments under the next weaker prior, if it has them."""
         train, prior, start = folds[k][0], at(rung).prior, joint.pop((rung - 1, k), None)
-        start = start and with_more_prior(start, train.weight, at(rung - 1).prior, prior)
+        start = start and with_more_prior(start, seen_weights(train), at(rung - 1).prior, prior)
         joint[rung, k] = em_moments(train, prior, report, start)
         return joint[rung, k].without_target()
 
