@@ -10,6 +10,7 @@ import numpy as np
 
 from rigid_engine.arrays import BoolArray, FloatArray, IntArray
 from rigid_engine.gaps.patterns import Patterns, group_rows
+from rigid_engine.joint import TERMS
 from rigid_engine.preparation.standardisation import Standardisation
 from rigid_engine.preparation.sums import RowSums
 from rigid_engine.threads import parallel_map, parallel_sum
@@ -41,7 +42,7 @@ class Block:
         """(k, p + 1) true at the gaps."""
         return np.repeat(self.patterns.masks, self.patterns.counts, axis=0)
 
-    @property
+    @cached_property
     def row_weights(self) -> FloatArray:
         """(k,) the weights, or ones."""
         return np.ones(len(self.values)) if self.weights is None else self.weights
@@ -161,7 +162,8 @@ class Table:
 
     def _block(self, rows: IntArray, row_starts: IntArray) -> Block:
         values = self.standardisation.apply(self.X[rows], self.y[rows], gap=0.0)
-        masks = np.pad(self.missing[rows[row_starts[:-1]]], [(0, 0), (0, 1)])
+        masks = np.zeros((len(row_starts) - 1, self.n_terms + 1), dtype=np.bool_)
+        masks[:, TERMS] = self.missing[rows[row_starts[:-1]]]
         patterns = Patterns.from_groups(masks, np.arange(len(rows)), row_starts)
         return Block(values, patterns, rows, None if self.weights is None else self.weights[rows])
 

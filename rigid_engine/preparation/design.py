@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from operator import add
 from typing import Protocol
 
@@ -15,6 +15,9 @@ from rigid_engine.preparation.blocks import Block, Blocks
 from rigid_engine.preparation.few_gaps import FewGaps
 from rigid_engine.preparation.sums import RowSums
 from rigid_engine.threads import parallel_sum
+
+# A pass through fewer numbers is over before a second thread has woken. A pattern counts as many.
+_MOST_LIGHT, _NUMBERS_A_PATTERN = 2**20, 400
 
 
 class Gaussian(Protocol):
@@ -85,6 +88,17 @@ class Design:
             stored_factors=[factors for part in parts for factors in part.stored_factors],
             sums=reduce(add, (part.sums for part in parts)),
         )
+
+    @cached_property
+    def is_light(self) -> bool:
+        """Whether one pass through the rows and their factors is too short to share out."""
+        numbers = sum(
+            block.values.size
+            + _NUMBERS_A_PATTERN * len(block.patterns)
+            + (np.inf if factors is None else len(factors))
+            for block, factors in zip(self.blocks, self.stored_factors, strict=True)
+        )
+        return bool(numbers < _MOST_LIGHT)
 
     @property
     def has_gaps(self) -> bool:

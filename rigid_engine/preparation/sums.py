@@ -45,7 +45,7 @@ class RowSums:
             float(counts @ counts),
             counts @ values,
             products,
-            np.zeros_like(products) if gap_covariance is None else gap_covariance,
+            np.zeros(products.shape) if gap_covariance is None else gap_covariance,
         )
 
     def __add__(self, other: "RowSums") -> "RowSums":

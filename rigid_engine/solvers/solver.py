@@ -11,8 +11,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from rigid_engine.arrays import FloatArray
 from rigid_engine.joint import TARGET, TERMS, residual_form
 from rigid_engine.layout import Layout
@@ -108,11 +106,11 @@ class Solver:
 def _ridge(design: Design, alpha: float) -> Iterate:
     """Without the robust term one β-step is exact, and the residuals are the multipliers."""
     sums = design.sums
-    covariance = sums.scatter / sums.weight
-    matrix = covariance[TERMS, TERMS] + alpha * np.eye(len(covariance) - 1)
-    coefficients = minimum_norm_solver(matrix, alpha)(covariance[TARGET, TERMS])
+    matrix = sums.scatter[TERMS, TERMS] / sums.weight
+    matrix.flat[:: len(matrix) + 1] += alpha
+    coefficients = minimum_norm_solver(matrix, alpha)(sums.scatter[TARGET, TERMS] / sums.weight)
     form = residual_form(coefficients)
-    pull = covariance @ form
+    pull = sums.scatter @ form / sums.weight
     objective = max(0.0, float(form @ pull + alpha * coefficients @ coefficients)) / 2
     bound = dual_bound(linear=float(pull[TARGET]), quadratic=objective)
     return Iterate(coefficients, -float(sums.mean @ form), objective, bound, balance=1.0)

@@ -1,7 +1,7 @@
 """The state of ADMM on one design, and the two steps that every solver is made of."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from rigid_engine.arrays import FloatArray
 from rigid_engine.joint import TARGET, TERMS, residual_form
 from rigid_engine.preparation.sums import RowSums
 from rigid_engine.solvers.duality import dual_bound, relative_gap
-from rigid_engine.solvers.normal_equations import minimum_norm_solver
+from rigid_engine.solvers.normal_equations import Solve, minimum_norm_solver
 from rigid_engine.solvers.states import States
 from rigid_engine.solvers.sweep import N_MEASURES, Measures, Penalties, Step
 
@@ -61,7 +61,7 @@ class Splitting:
         self.point = np.zeros(self.size + 1 + 2 * self._width)
         self.balance = 1.0
         self._gamma, self._alpha = 1.0, 0.0
-        self._solve: Callable[[FloatArray], FloatArray]
+        self._solve: Solve
 
     @property
     def pull(self) -> FloatArray:
@@ -111,10 +111,7 @@ class Splitting:
         # ones that can be singular, all get one scale, which keeps their solution the shortest.
         scale = (matrix.diagonal() + penalties.residual * sums.weight) ** -0.5
         matrix += penalties.residual * sums.scatter[TERMS, TERMS]
-        matrix *= scale
-        matrix *= scale[:, None]
-        solve = minimum_norm_solver(matrix, ridge=sums.weight * self._alpha * scale.min() ** 2)
-        self._solve = lambda vector: scale * solve(scale * vector)
+        self._solve = minimum_norm_solver(matrix, sums.weight * self._alpha, scale)
 
     def _iterate(self, coefficients: FloatArray, intercept: float, measures: Measures) -> Iterate:
         weight = self._sums.weight

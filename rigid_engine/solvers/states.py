@@ -40,9 +40,9 @@ class BlockStates:
             state[span][len(block.values) :] *= scales[1]
 
     def sweep(self, state: FloatArray, blocks: Sequence[int], step: Step) -> FloatArray:
-        design, spans = self._design, self._spans
-        return np.array(
-            parallel_map(
-                lambda k: sweep(design.blocks[k], design.factors(k), step, state[spans[k]]), blocks
-            )
-        )
+        def advance(k: int) -> FloatArray:
+            design = self._design
+            return sweep(design.blocks[k], design.factors(k), step, state[self._spans[k]])
+
+        is_light = self._design.is_light
+        return np.array(list(map(advance, blocks)) if is_light else parallel_map(advance, blocks))

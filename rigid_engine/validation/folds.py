@@ -74,10 +74,12 @@ def fold_problem(
     )
 
 
-def map_folds(work: Callable[[Item], Result], folds: Sequence[Item], n_cells: int) -> list[Result]:
+def map_folds(
+    work: Callable[[Item], Result], folds: Sequence[Item], n_cells: int, are_divisible: bool = True
+) -> list[Result]:
     """Share the folds among threads, unless the table is so small that Python is the main cost."""
     if not is_worth_threads(n_cells):
         return [work(fold) for fold in folds]
     # A last fold that would run alone has all the threads for its blocks instead.
-    together = len(folds) - (len(folds) % thread_count() == 1)
+    together = len(folds) - (are_divisible and len(folds) % thread_count() == 1)
     return [*parallel_map(work, folds[:together]), *map(work, folds[together:])]

@@ -15,7 +15,7 @@ from rigid_engine.preparation.sums import RowSums
 from rigid_engine.settings import FitSettings
 from rigid_engine.solvers.normal_equations import ridge_path
 from rigid_engine.solvers.solver import Solution
-from rigid_engine.validation.folds import FoldProblem, map_folds
+from rigid_engine.validation.folds import FoldProblem, Result, map_folds
 
 GAMMAS = (0.0, 0.03, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0)
 ALPHAS = (0.0, *(float(f"{digit}e{power}") for power in range(-9, 3) for digit in (1, 2, 5)))
@@ -90,7 +90,7 @@ def ridge_errors(folds: Sequence[FoldProblem]) -> FloatArray:
     def squares(fold: FoldProblem) -> FloatArray:
         return ridge_squares(fold.solver.design.sums, fold.held_out.sums)
 
-    total: FloatArray = np.sum(map_folds(squares, folds, _n_cells(folds)), axis=0)
+    total: FloatArray = np.sum(_map(squares, folds), axis=0)
     return np.maximum(total / _held_out_weight(folds), _ROUNDING)
 
 
@@ -163,7 +163,7 @@ class _Search:
 
     def _run(self, gamma: float, alpha: float) -> Trial:
         folds = self._folds
-        solutions = map_folds(lambda fold: fold.solver.solve(gamma, alpha), folds, _n_cells(folds))
+        solutions = _map(lambda fold: fold.solver.solve(gamma, alpha), folds)
         squares = sum(
             float(fold.held_out.sums.squared_errors(solution.coefficients, solution.intercept))
             for fold, solution in zip(folds, solutions, strict=True)
@@ -180,5 +180,7 @@ def _n_held_out(folds: Sequence[FoldProblem]) -> float:
     return _held_out_weight(folds) ** 2 / sum(f.held_out.sums.squared_weights for f in folds)
 
 
-def _n_cells(folds: Sequence[FoldProblem]) -> int:
-    return sum(block.values.size for block in folds[0].solver.design.blocks)
+def _map(work: Callable[[FoldProblem], Result], folds: Sequence[FoldProblem]) -> list[Result]:
+    design = folds[0].solver.design
+    n_cells = sum(block.values.size for block in design.blocks)
+    return map_folds(work, folds, n_cells, are_divisible=not design.is_light)
