@@ -113,9 +113,9 @@ def against_imputation(n: int) -> Iterator[Measure]:
 
 def against_boosting(name: str, X: Any, y: Any, at_most: float) -> Iterator[Measure]:
     """Both get the same table, and LightGBM the better of one thread and all."""
-    seconds, _ = timed(lambda: RigidRegressor().fit(X, y))
+    seconds, _ = timed(lambda: RigidRegressor().fit(X, y), repeats=3)
     peers = (lightgbm().LGBMRegressor(n_estimators=100, n_jobs=n, verbose=-1) for n in (1, -1))
-    peer = min(timed(partial(booster.fit, X, y))[0] for booster in peers)
+    peer = min(timed(partial(booster.fit, X, y), repeats=3)[0] for booster in peers)
     title = f"{name}: default fit, to 100 rounds of LightGBM"
     yield Measure(title, seconds, peer, "s", at_most=at_most)
 

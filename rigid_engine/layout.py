@@ -38,6 +38,7 @@ class Layout:
         terms: unique names, `name` for a number and `name=level` for a level.
         groups: (p,) the column of each term.
         starts: (c,) the first term of each column.
+        is_number: (p,) false for the term of a level.
     """
 
     def __init__(self, columns: Iterable[Column]) -> None:
@@ -47,7 +48,7 @@ class Layout:
         self.groups: IntArray = np.repeat(np.arange(len(widths)), widths)
         self.starts: IntArray = np.cumsum(widths) - widths
         self._categorical = [j for j, column in enumerate(self.columns) if column.levels]
-        self._is_level = np.isin(self.groups, self._categorical)
+        self.is_number = np.isin(self.groups, self._categorical, invert=True)
         self._level_index = np.arange(len(self.terms)) - self.starts[self.groups]
         self._pools = [self.span(j).stop - 1 for j in self._categorical if self.columns[j].pooled]
 
@@ -85,7 +86,7 @@ class Layout:
         terms = codes.take(self.groups, axis=1)
         if pools := self._pools:
             terms[:, pools] = np.minimum(terms[:, pools], self._level_index[pools])
-        np.equal(terms, self._level_index, out=terms, where=self._is_level & ~np.isnan(terms))
+        np.equal(terms, self._level_index, out=terms, where=~(self.is_number | np.isnan(terms)))
         return terms
 
     def sum_by_column(self, values: FloatArray) -> FloatArray:

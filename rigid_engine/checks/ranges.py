@@ -43,8 +43,9 @@ def impossible_predictions(
 def impossible_fills(
     data: TrainingData, rows: IntArray, model: Model, bounds: Bounds
 ) -> Iterator[FitWarning]:
-    """Judged on as many of these rows as are cheap to fill."""
-    X = data.source.X[rows[data.table.missing[rows].any(axis=1)]]
+    """Judged on as many of the rows that lack a number as are cheap to fill."""
+    is_number = model.layout.is_number[data.table.standardisation.varies]
+    X = data.source.X[rows[(data.table.missing[rows] & is_number).any(axis=1)]]
     if not len(X):
         return
     X = X[:: int(len(X) * row_work(X) * len(model.components) / _WORK) + 1]

@@ -26,11 +26,10 @@ def column_effects(
         effects, curves = _of_lines(data, model, seed)
     else:
         effects, curves = _of_contributions(data, model, codes, seed)
-    shares, order = effects / (effects.sum() or 1.0), np.argsort(-effects, kind="stable")
-    return (
-        [Importance(curves[j].column, float(effects[j]), float(shares[j])) for j in order],
-        [curves[j] for j in order],
-    )
+    order = np.argsort(-effects, kind="stable").tolist()
+    sizes, shares = effects.tolist(), (effects / (effects.sum() or 1.0)).tolist()
+    importance = [Importance(curves[j].column, sizes[j], shares[j]) for j in order]
+    return importance, [curves[j] for j in order]
 
 
 def _of_lines(data: TrainingData, model: Model, seed: int) -> tuple[FloatArray, list[Curve]]:
@@ -52,17 +51,17 @@ def _of_lines(data: TrainingData, model: Model, seed: int) -> tuple[FloatArray, 
     ends = np.column_stack([model.bounds.lowest, model.bounds.highest])
     xs, ys = ends.tolist(), ((ends - mean[:, None]) * slopes[:, None]).tolist()
     curves = []
-    for j, (column, term) in enumerate(zip(layout.columns, layout.starts.tolist(), strict=True)):
+    by_column = zip(layout.columns, layout.starts.tolist(), seen.tolist(), strict=True)
+    for j, (column, term, share) in enumerate(by_column):
         if column.levels:
             codes = np.where(np.isnan(X[:, term]), np.nan, X[:, layout.span(j)].argmax(axis=1))
             curves.append(_curve(column, codes, contributions[:, j], weights, parts_pools=False))
             continue
-        n_points = len(set(xs[term])) if seen[j] else 0
-        x, y, gap = xs[term][:n_points], ys[term][:n_points], float(at_gaps[j])
-        curves.append(
-            Curve(column.name, x, [], y, column.is_datetime, gap if seen[j] < 1 else None)
-        )
-    return np.average(np.abs(contributions), axis=0, weights=weights), curves
+        n_points = len(set(xs[term])) if share else 0
+        gap = at_gaps.item(j) if share < 1 else None
+        x, y = xs[term][:n_points], ys[term][:n_points]
+        curves.append(Curve(column.name, x, [], y, column.is_datetime, gap))
+    return weights @ np.abs(contributions) / weights.sum(), curves
 
 
 def _of_contributions(

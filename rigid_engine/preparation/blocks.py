@@ -19,6 +19,8 @@ Total = TypeVar("Total")
 
 # Cells and factor entries in a block: 2 MB, enough to dwarf the cost of calling a kernel.
 BLOCK_NUMBERS = 2**18
+# A pass through fewer numbers than this is over before a second thread has woken.
+LIGHT_NUMBERS = 2**20
 
 
 @dataclass(frozen=True)
@@ -151,7 +153,8 @@ class Table:
         done = np.cumsum(work)
         # Each block adds up a p x p matrix of its own, which must stay a small part of its work.
         capacity = max(BLOCK_NUMBERS, 4 * self.n_terms**2)
-        n_blocks = max(at_least, -(-done[-1] // capacity))
+        is_whole = done[-1] < min(LIGHT_NUMBERS, 16 * self.n_terms**2)
+        n_blocks = max(at_least, 1 if is_whole else -(-done[-1] // capacity))
         cuts = np.searchsorted(done, np.linspace(0, done[-1], n_blocks + 1), side="right")
         return Blocks(
             parallel_map(

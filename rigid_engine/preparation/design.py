@@ -11,13 +11,13 @@ import numpy as np
 from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.gaps.conditioning import covariance_sum, factorise, fill
 from rigid_engine.joint import TERMS, joint_matrix, with_target
-from rigid_engine.preparation.blocks import Block, Blocks
+from rigid_engine.preparation.blocks import LIGHT_NUMBERS, Block, Blocks
 from rigid_engine.preparation.few_gaps import FewGaps
 from rigid_engine.preparation.sums import RowSums
 from rigid_engine.threads import parallel_sum
 
-# A pass through fewer numbers is over before a second thread has woken. A pattern counts as many.
-_MOST_LIGHT, _NUMBERS_A_PATTERN = 2**20, 400
+# In a pass, what a pattern costs beside its factor.
+_NUMBERS_A_PATTERN = 400
 
 
 class Gaussian(Protocol):
@@ -98,7 +98,7 @@ class Design:
             + (np.inf if factors is None else len(factors))
             for block, factors in zip(self.blocks, self.stored_factors, strict=True)
         )
-        return bool(numbers < _MOST_LIGHT)
+        return bool(numbers < LIGHT_NUMBERS)
 
     @property
     def has_gaps(self) -> bool:

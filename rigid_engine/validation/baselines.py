@@ -83,7 +83,9 @@ class _MeanFilled:
         filled = complete = RowSums.of(np.empty((0, np.count_nonzero(self._units.varies) + 1)))
         for chunk, values, is_complete in self._chunks(rows):
             filled += RowSums.of(values, self._source.weights_of(chunk))
-            complete += RowSums.of(values[is_complete], self._source.weights_of(chunk[is_complete]))
+            if is_complete.any():
+                own = self._source.weights_of(chunk[is_complete])
+                complete += RowSums.of(values[is_complete], own)
         return filled, complete
 
     def errors(self, rows: IntArray, lines: tuple[_Line, ...]) -> FloatArray:
@@ -96,7 +98,7 @@ class _MeanFilled:
     def _chunks(self, rows: IntArray) -> Iterator[tuple[IntArray, FloatArray, BoolArray]]:
         X, y = self._source.X, self._source.y
         # Each chunk adds up p x p matrices of its own, which must stay a small part of its work.
-        cells = max(_CHUNK_CELLS, 2 * X.shape[1] ** 2)
+        cells = max(_CHUNK_CELLS, 4 * X.shape[1] ** 2)
         for chunk in np.array_split(rows, len(rows) * X.shape[1] // cells + 1):
             terms = X[chunk]
             has_gaps = np.count_nonzero(np.isnan(terms) & self._units.varies, axis=1) > 0
