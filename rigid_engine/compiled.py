@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -22,11 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 logger = logging.getLogger("rigid_engine")
 
 # Sums may be reordered, so that they vectorise, but NaN keeps its meaning: it marks a gap.
-_OPTIONS: dict[str, Any] = {
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-    "error_model": "numpy",
-    "nogil": True,
-}
+_FAST_MATH = {"reassoc", "contract", "nsz", "arcp"}
 _FIRST_USE = "RIGID is compiling its kernels, which takes up to a minute. "
 _KEPT = "Later runs will not need to."
 _NOT_KEPT = "No folder can keep them for later runs: set NUMBA_CACHE_DIR to one that is writable."
@@ -40,8 +37,22 @@ def kernel(function: Function) -> Function:
 
     It must call other files' kernels by their own names, not through their modules.
     """
+    return _compiled(function, _FAST_MATH)
+
+
+def ordered_kernel(function: Function) -> Function:
+    """A `kernel` whose arithmetic keeps its order, for loops that both write to arrays and add up.
+
+    LLVM picks the vector or the scalar form of such a loop by where the arrays lie. Were the two
+    reordered differently, a fit would not repeat to the last bit.
+    """
+    return _compiled(function, {"contract"})
+
+
+def _compiled(function: Function, fastmath: set[str]) -> Function:
     function.__qualname__ += f"_{_checksum_of_imports(function):08x}"
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    options: dict[str, Any] = {"fastmath": fastmath, "error_model": "numpy", "nogil": True}
+    dispatcher = numba.njit(**options)(function)
     with suppress(RuntimeError):  # A read-only install, and no writable home.
         dispatcher._cache = _QuickCache(function)  # type: ignore[no-untyped-call]
     return cast(Function, dispatcher)
@@ -83,7 +94,7 @@ def _source_of(function: Callable[..., Any]) -> bytes:
 @cache
 def _count_kernels() -> int:
     sources = (path.read_text(encoding="utf-8") for path in Path(__file__).parent.rglob("*.py"))
-    return sum(source.count("\n@kernel\n") for source in sources)
+    return sum(len(re.findall(r"^@\w*kernel$", source, re.MULTILINE)) for source in sources)
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """Products of a matrix's rows with a vector, four rows at a time, to read the vector less often."""
 
 from rigid_engine.arrays import FloatArray
-from rigid_engine.compiled import kernel
+from rigid_engine.compiled import kernel, ordered_kernel
 from rigid_engine.gaps.triangular import dot
 
 AT_A_TIME = 4
@@ -20,14 +20,15 @@ def multiply_rows(rows: FloatArray, vector: FloatArray, out: FloatArray) -> None
         out[i] = dot(vector, rows[i])
 
 
-@kernel
+@ordered_kernel
 def add_rows(rows: FloatArray, multiples: FloatArray, out: FloatArray) -> None:
     """out[:p] += multiples[:k] @ rows, for (k, p) rows."""
     for group in range(len(rows) // AT_A_TIME):
         i = AT_A_TIME * group
         a, b, c, d = multiples[i], multiples[i + 1], multiples[i + 2], multiples[i + 3]
         for j in range(rows.shape[1]):
-            out[j] += a * rows[i, j] + b * rows[i + 1, j] + c * rows[i + 2, j] + d * rows[i + 3, j]
+            partial = out[j] + a * rows[i, j] + b * rows[i + 1, j]
+            out[j] = partial + c * rows[i + 2, j] + d * rows[i + 3, j]
     for i in range(len(rows) - len(rows) % AT_A_TIME, len(rows)):
         multiple = multiples[i]
         for j in range(rows.shape[1]):

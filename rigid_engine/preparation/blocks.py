@@ -93,6 +93,9 @@ class BlockSource(Protocol):
 class Blocks(list[Block]):
     """A `BlockSource` in this process, whose passes are shared among threads."""
 
+    # No `cached_property`: in Python 3.11 one lock would make all the folds take turns.
+    kept_observed_sums: RowSums | None = None
+
     @property
     def n_rows(self) -> int:
         return sum(len(block.values) for block in self)
@@ -109,17 +112,16 @@ class Blocks(list[Block]):
     def has_gaps(self) -> bool:
         return any(len(block.patterns.gaps) for block in self)
 
-    @cached_property
-    def observed_sums(self) -> RowSums:
-        return self.sum(Block.observed_sums)
-
     def sum(self, work: Callable[[Block], Total]) -> Total:
         return parallel_sum(work, self)
 
 
 def observed_sums(blocks: BlockSource) -> RowSums:
     """The sums of the rows with 0 in their gaps. Blocks in this process keep them."""
-    return blocks.observed_sums if isinstance(blocks, Blocks) else blocks.sum(Block.observed_sums)
+    if not isinstance(blocks, Blocks):
+        return blocks.sum(Block.observed_sums)
+    blocks.kept_observed_sums = blocks.kept_observed_sums or blocks.sum(Block.observed_sums)
+    return blocks.kept_observed_sums
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rigid_engine.arrays import BoolArray, FloatArray, IntArray, for_kernel
-from rigid_engine.compiled import kernel
+from rigid_engine.compiled import ordered_kernel
 from rigid_engine.joint import TARGET
 from rigid_engine.model import Component
 
@@ -81,7 +81,7 @@ def summarise(X: FloatArray, rows: IntArray, weights: FloatArray | None = None) 
     return ColumnSummary(count.astype(np.int64), mass, low, high, mean, radius * spread)
 
 
-@kernel
+@ordered_kernel
 def _widen(values: FloatArray, low: FloatArray, high: FloatArray) -> None:
     for row in values:
         for j in range(len(row)):
@@ -89,7 +89,7 @@ def _widen(values: FloatArray, low: FloatArray, high: FloatArray) -> None:
             high[j] = row[j] if row[j] > high[j] else high[j]
 
 
-@kernel
+@ordered_kernel
 def _add_powers(
     values: FloatArray, weights: FloatArray, centre: FloatArray, unit: FloatArray, sums: FloatArray
 ) -> None:
@@ -105,7 +105,7 @@ def _add_powers(
             sums[3, j] += weight * scaled * scaled
 
 
-@kernel
+@ordered_kernel
 def _standardise(
     values: FloatArray, mean: FloatArray, scale: FloatArray, gap: float, out: FloatArray
 ) -> None:

@@ -40,10 +40,10 @@ class Iterate:
 def penalties_for(gamma: float, balance: float) -> Penalties:
     """Each penalty is about the size of its multiplier relative to its variable.
 
-    That is 1 + γs/r for the residuals and γ(γ + r/s) for the gaps. Doubling the first saves
+    That is 1 + γs/r for the residuals and γ(γ + r/s) for the gaps. Raising the first saves
     iterations, because some residuals end at the kink of |r|, where the curvature is unbounded.
     """
-    return Penalties(residual=2 * (1 + gamma * balance), gap=gamma * (gamma + 1 / balance))
+    return Penalties(residual=1.5 * (1 + gamma * balance), gap=gamma * (gamma + 1 / balance))
 
 
 class Splitting:

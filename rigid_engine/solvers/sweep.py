@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rigid_engine.arrays import FloatArray, IntArray
-from rigid_engine.compiled import kernel
+from rigid_engine.compiled import ordered_kernel
 from rigid_engine.gaps.products import add_rows, multiply_rows
 from rigid_engine.gaps.triangular import dot, multiply, multiply_transposed
 from rigid_engine.joint import TARGET
@@ -114,7 +114,7 @@ def sweep(block: Block, factors: FloatArray, step: Step, state: FloatArray) -> F
     return sums
 
 
-@kernel
+@ordered_kernel
 def _sweep(rows: _Rows, told: Step, state: FloatArray, sums: FloatArray) -> None:
     values, weights, row_starts, gaps, gap_starts, factor_starts, factors = rows
     form, intercept, gamma, (rho, gap_rho), (next_rho, next_gap_rho), relaxation, by_row = told

@@ -240,3 +240,16 @@ def test_after_warming_up_no_fit_compiles_anything():
         if isinstance(each, Dispatcher) and each.__module__ == module.__name__
     ]
     assert {len(each.signatures) for each in kernels} == {1}
+
+
+@pytest.mark.parametrize(("n", "p", "n_patterns"), [(200, 9, 4), (40, 5, 3)])
+def test_a_fit_repeats_to_the_last_bit_wherever_its_arrays_lie(n, p, n_patterns):
+    X, y = linear_table(n, p, n_patterns=n_patterns)
+    rng, clutter, found = np.random.default_rng(0), [], set()
+    for _ in range(100):
+        sizes = rng.choice([p, p + 1, 4 * p, 2 * p + 8], rng.integers(1, 12))
+        clutter = clutter[::2] + [np.empty(size) for size in sizes]
+        model = fit(X, y, FitSettings(gamma=0.3, alpha=0.01, cv=0)).model
+        found.add(model.coefficients.tobytes())
+
+    assert len(found) == 1

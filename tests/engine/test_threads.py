@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from rigid_engine import threads
 from rigid_engine.fitting import fit
 from rigid_engine.settings import FitSettings
-from rigid_engine.threads import parallel_map, single_threaded_blas
+from rigid_engine.threads import Errands, parallel_map, single_threaded_blas
 from tests.support.problems import linear_table
 
 
@@ -27,6 +27,15 @@ def test_work_runs_at_once_may_nest_and_comes_back_in_order():
     results = meet_on_two_threads(lambda i: parallel_map(lambda j: (i, j), range(2)))
 
     assert results == [[(0, 0), (0, 1)], [(1, 0), (1, 1)]]
+
+
+def test_errands_run_at_once_and_each_only_once():
+    errands, barrier, done = Errands(), threading.Barrier(2, timeout=20), []
+    results = [errands.add(lambda k=k: (barrier.wait(), done.append(k), k)[2]) for k in range(2)]
+
+    errands.run()
+
+    assert [result() for result in results] == sorted(done) == [0, 1]
 
 
 @pytest.mark.parametrize("on_caller", [True, False])

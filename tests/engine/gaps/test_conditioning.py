@@ -38,6 +38,23 @@ def test_fills_and_conditional_covariances_match_the_schur_formulas(p, rate):
     np.testing.assert_array_equal(filled[~np.isnan(X)], X[~np.isnan(X)])
 
 
+# Rows are filled eight at a time and gaps six at a time, so these overhang in every way.
+@pytest.mark.parametrize("n_gaps", [*range(2, 9), 13, 30])
+def test_any_number_of_rows_that_share_a_pattern_get_the_schur_fills(n_gaps):
+    moments, rng = random_moments(30), np.random.default_rng(n_gaps)
+    for n_rows in [*range(2, 12), 19]:
+        X = rng.normal(size=(2 * n_rows, 30))
+        X[::2, rng.permutation(30)[:n_gaps]] = np.nan
+        patterns, filled, expected = find_patterns(np.isnan(X)), X.copy(), X.copy()
+
+        factors = factorise(moments.precision, patterns)
+        fill(filled, moments.precision, patterns, factors, moments.mean)
+
+        for row in expected[::2]:
+            row[np.isnan(row)] = schur(moments, row)[0]
+        np.testing.assert_allclose(filled, expected, atol=1e-10)
+
+
 def test_the_observed_cells_volume_and_distance_follow_from_the_factor():
     covariance = random_moments(6).covariance
     precision, log_determinant = invert(covariance)

@@ -1,15 +1,16 @@
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
-from rigid_engine.moments.em import em_moments, with_more_prior
+from rigid_engine.preparation.design import Design
 from rigid_engine.preparation.few_gaps import FewGaps
 from tests.support.problems import blocks_of, linear_table, random_moments, schur
 
 
 @pytest.mark.parametrize("weights", [None, np.linspace(0.5, 3, 60)], ids=["equal", "weighted"])
-def test_the_sums_are_those_of_rows_filled_by_the_schur_formulas(weights):
-    X, y = linear_table(60, 70, 0.1, n_patterns=20)
+@pytest.mark.parametrize(("rate", "n_patterns"), [(0.05, 20), (0.1, 4)])
+def test_the_sums_are_those_of_rows_filled_by_the_schur_formulas(weights, rate, n_patterns):
+    X, y = linear_table(60, 70, rate, n_patterns=n_patterns)
     X[0] = 1.0
     step, moments = FewGaps.if_suitable(blocks_of(X, y, 3, weights)), random_moments(71)
     step.expect(np.ones(71), np.eye(71))  # Earlier fills must leave no trace.
@@ -27,14 +28,21 @@ def test_the_sums_are_those_of_rows_filled_by_the_schur_formulas(weights):
     assert_allclose(sums.gap_covariance, uncertainty, atol=1e-9)
 
 
-@pytest.mark.parametrize(("n_terms", "rate"), [(20, 0.1), (70, 0.3), (70, 0.0)])
+@pytest.mark.parametrize(("n_terms", "rate"), [(20, 0.05), (70, 0.3), (70, 0.12), (70, 0.0)])
 def test_other_tables_keep_the_plain_step(n_terms, rate):
     assert FewGaps.if_suitable(blocks_of(*linear_table(60, n_terms, rate))) is None
 
 
-def test_without_gaps_more_prior_gives_the_moments_of_that_prior():
-    blocks = blocks_of(*linear_table(40, 5, rate=0))
+def test_a_design_has_the_same_fills_factors_and_sums_either_way():
+    X, y = linear_table(90, 70, 0.03, n_patterns=5)
+    blocks, moments = blocks_of(X, y, 2), random_moments(70)
+    assert FewGaps.if_suitable(blocks)
 
-    stronger = with_more_prior(em_moments(blocks, 2.0), 40, 2.0, 16.0)
+    quick, plain = Design.build(blocks, moments), Design.build(list(blocks_of(X, y, 2)), moments)
 
-    assert_allclose(stronger.covariance, em_moments(blocks, 16.0).covariance)
+    assert_array_equal(quick.sums.products, quick.sums.products.T)
+    for name in ("totals", "products", "gap_covariance"):
+        assert_allclose(getattr(quick.sums, name), getattr(plain.sums, name), atol=1e-10)
+    for k, (ours, theirs) in enumerate(zip(quick.blocks, plain.blocks, strict=True)):
+        assert_array_equal(ours.values, theirs.values)
+        assert_array_equal(quick.stored_factors[k], plain.stored_factors[k])
