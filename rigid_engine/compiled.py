@@ -41,7 +41,7 @@ def kernel(function: Function) -> Function:
 
 
 def ordered_kernel(function: Function) -> Function:
-    """A `kernel` whose arithmetic keeps its order, for loops that both write to arrays and add up.
+    """A `kernel` whose arithmetic keeps its order, for loops that update an array cell by cell.
 
     LLVM picks the vector or the scalar form of such a loop by where the arrays lie. Were the two
     reordered differently, a fit would not repeat to the last bit.

@@ -1,4 +1,4 @@
-"""One ADMM iteration over one block, whose rows stay in the cache between their two uses.
+"""One ADMM iteration over one block, in a single pass through its rows and factors.
 
 The splitting is r_i = c + b_i·β − y_i for each row, with penalty n_i ρ_r for its weight n_i, and
 w_g = W_g β_M for each group of rows, with penalty n_g ρ_w for their total weight n_g. Write e for
@@ -17,8 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rigid_engine.arrays import FloatArray, IntArray
-from rigid_engine.compiled import ordered_kernel
-from rigid_engine.gaps.products import add_rows, multiply_rows
+from rigid_engine.compiled import kernel
 from rigid_engine.gaps.triangular import dot, multiply, multiply_transposed
 from rigid_engine.joint import TARGET
 from rigid_engine.preparation.blocks import Block
@@ -114,13 +113,12 @@ def sweep(block: Block, factors: FloatArray, step: Step, state: FloatArray) -> F
     return sums
 
 
-@ordered_kernel
+@kernel
 def _sweep(rows: _Rows, told: Step, state: FloatArray, sums: FloatArray) -> None:
     values, weights, row_starts, gaps, gap_starts, factor_starts, factors = rows
     form, intercept, gamma, (rho, gap_rho), (next_rho, next_gap_rho), relaxation, by_row = told
     n_rows, width = values.shape
-    residuals, multipliers = np.empty(n_rows), np.empty(n_rows)
-    inputs, pulls = np.empty(n_rows), np.empty(n_rows)
+    residuals, multipliers, inputs = np.empty(n_rows), np.empty(n_rows), np.empty(n_rows)
     gathered, whitened = np.empty(width), np.empty(width)
     gap_multiplier, gap_pull = np.empty(width), np.empty(width)
     row_pulls, gap_pulls = sums[N_MEASURES + 1 :], sums[N_MEASURES + 1 + width :]
@@ -128,7 +126,6 @@ def _sweep(rows: _Rows, told: Step, state: FloatArray, sums: FloatArray) -> None
     root, next_root, weight_roots = np.sqrt(rho), np.sqrt(next_rho), np.sqrt(weights)
     loss = linear = conjugates = residual_squares = gap_squares = total = 0.0
     offset = n_rows
-    multiply_rows(values, form, residuals)
 
     for g in range(len(row_starts) - 1):
         missing, factor = gaps[gap_starts[g] : gap_starts[g + 1]], factors[factor_starts[g] :]
@@ -148,7 +145,7 @@ def _sweep(rows: _Rows, told: Step, state: FloatArray, sums: FloatArray) -> None
             # Read the multipliers off the state, and form the inputs of the prox.
             weight = 0.0
             for i in range(first, last):
-                residual = intercept + residuals[i]
+                residual = intercept + dot(form, values[i])
                 multiplier = rho * residual - root * state[i] / weight_roots[i]
                 residuals[i], multipliers[i] = residual, multiplier
                 inputs[i] = residual + step * multiplier
@@ -180,8 +177,10 @@ def _sweep(rows: _Rows, told: Step, state: FloatArray, sums: FloatArray) -> None
                 change = shrink_residual(inputs[i], length, gamma, step) - residuals[i]
                 aim = residuals[i] - step * multipliers[i] + relaxation * change
                 state[i] = next_root * weight_roots[i] * aim
-                pulls[i] = weights[i] * aim
-                total += pulls[i]
+                pull = weights[i] * aim
+                total += pull
+                for j in range(width):
+                    row_pulls[j] += pull * values[i, j]
             shrink = length / norm if norm > 0 else 0.0
             for j in range(size):
                 scaled = gap_step * gap_multiplier[j]
@@ -194,6 +193,5 @@ def _sweep(rows: _Rows, told: Step, state: FloatArray, sums: FloatArray) -> None
         for j in range(size):
             gap_pulls[np.uint64(missing[j])] += gathered[j]
 
-    add_rows(values, pulls, row_pulls)
     for j, value in enumerate((loss, linear, conjugates, residual_squares, gap_squares, total)):
         sums[j] = value
