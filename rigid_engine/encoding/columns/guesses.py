@@ -167,8 +167,6 @@ def likely_day_first(columns: Iterable[Cells]) -> bool | None:
 
 
 def _days_and_months(text: pl.Series) -> list[str]:
-    if text.dtype != pl.String:
-        return []
     return text.str.extract(DAY_AND_MONTH).drop_nulls().unique().sort().to_list()
 
 
