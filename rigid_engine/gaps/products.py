@@ -2,22 +2,8 @@
 
 from rigid_engine.arrays import FloatArray
 from rigid_engine.compiled import kernel, ordered_kernel
-from rigid_engine.gaps.triangular import dot
 
 AT_A_TIME = 4
-
-
-@kernel
-def multiply_rows(rows: FloatArray, vector: FloatArray, out: FloatArray) -> None:
-    """out[:k] = rows[:, :len(vector)] @ vector, for k rows."""
-    for group in range(len(rows) // AT_A_TIME):
-        i, a, b, c, d = AT_A_TIME * group, 0.0, 0.0, 0.0, 0.0
-        for j in range(len(vector)):
-            a, b = a + rows[i, j] * vector[j], b + rows[i + 1, j] * vector[j]
-            c, d = c + rows[i + 2, j] * vector[j], d + rows[i + 3, j] * vector[j]
-        out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
-    for i in range(len(rows) - len(rows) % AT_A_TIME, len(rows)):
-        out[i] = dot(vector, rows[i])
 
 
 @ordered_kernel
@@ -36,12 +22,18 @@ def add_rows(rows: FloatArray, multiples: FloatArray, out: FloatArray) -> None:
 
 
 @kernel
-def quadratic_form(matrix: FloatArray, vector: FloatArray, scratch: FloatArray) -> float:
+def quadratic_form(matrix: FloatArray, vector: FloatArray) -> float:
     """xᵀAx for a symmetric A, of which it reads little more than the lower triangle."""
-    total = 0.0
-    for top in range(0, len(vector), AT_A_TIME):
-        rows, own = matrix[top : top + AT_A_TIME], vector[top : top + AT_A_TIME]
-        multiply_rows(rows, vector[:top], scratch)
-        for i in range(len(own)):
-            total += own[i] * (2 * scratch[i] + dot(own, rows[i, top:]))
+    total, first = 0.0, len(vector) % AT_A_TIME
+    for i in range(first):
+        for j in range(first):
+            total += vector[i] * matrix[i, j] * vector[j]
+    for top in range(first, len(vector), AT_A_TIME):
+        a, b, c, d = vector[top], vector[top + 1], vector[top + 2], vector[top + 3]
+        left = 0.0
+        for j in range(top + AT_A_TIME):
+            pull = a * matrix[top, j] + b * matrix[top + 1, j]
+            pull += c * matrix[top + 2, j] + d * matrix[top + 3, j]
+            left += (2.0 if j < top else 1.0) * pull * vector[j]
+        total += left
     return total

@@ -104,7 +104,7 @@ def condition(
         for j in range(len(row)):
             deviation[j] = (row[j] - stack.means[k, j]) * stack.inverse_scale[j]
         fill_one(deviation, precision, gaps, factor, scratch)
-        distance = quadratic_form(precision, deviation, scratch)
+        distance = quadratic_form(precision, deviation)
 
         # log det Σ_AA = log det Σ − 2 Σ log W_jj. Logarithms are dear: take one for 16 terms.
         log_density, product = stack.log_priors[k] - 0.5 * distance, 1.0
