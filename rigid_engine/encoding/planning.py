@@ -266,14 +266,13 @@ def _level_counts(
     usable: pl.LazyFrame, categories: Sequence[int], weight: pl.Expr | None
 ) -> dict[int, dict[str, float]]:
     """How many rows each level has, by the position of its column."""
-    if not categories:
-        return {}
-    cells = usable.select(rows=_as_rows(weight), **{str(j): pl.nth(j) for j in categories})
-    counted = cells.unpivot(index="rows").drop_nulls("value").group_by("variable", "value").sum()
-    counts: dict[int, dict[str, float]] = {j: {} for j in categories}
-    for position, level, rows in counted.collect(engine="streaming").iter_rows():
-        counts[int(position)][level] = rows
-    return counts
+    # One query for all would be quicker on a short table, but unpivoting holds a tall one whole.
+    queries = [
+        usable.select(level=pl.nth(j), rows=_as_rows(weight)).group_by("level").sum().drop_nulls()
+        for j in categories
+    ]
+    counts = pl.collect_all(queries, engine="streaming")
+    return {j: dict(own.iter_rows()) for j, own in zip(categories, counts, strict=True)}
 
 
 def _as_rows(weight: pl.Expr | None) -> pl.Expr:
