@@ -31,7 +31,8 @@ class ConicProblem:
     ) -> None:
         self._weights = np.ones(len(y)) if weights is None else weights / weights.mean()
         self._y, self._filled = y, X.copy()
-        masks, self._pattern = np.unique(np.isnan(X), axis=0, return_inverse=True)
+        masks, pattern = np.unique(np.isnan(X), axis=0, return_inverse=True)
+        self._pattern = pattern.ravel()  # NumPy 2.0.0 gives a column.
         self._roots = []
         for g, gaps in enumerate(masks):
             rows, seen = self._pattern == g, ~gaps

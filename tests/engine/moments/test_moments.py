@@ -49,6 +49,7 @@ def test_em_finds_the_posterior_mode_that_a_general_optimiser_finds(monkeypatch)
     X, y = linear_table(50, 2, rate=0.3)
     table, prior = np.column_stack([X, y]), 2.0
     masks, pattern = np.unique(~np.isnan(table), axis=0, return_inverse=True)
+    pattern = pattern.ravel()  # NumPy 2.0.0 gives a column.
 
     def unpack(point):
         root = np.zeros((3, 3))
