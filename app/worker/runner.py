@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import Any, NotRequired, TypedDict, TypeVar
 
 from app.completions.schemas import CompleteJobRequest
-from app.completions.task import Completing
 from app.context import Context
 from app.datasets.access import open_dataset, open_original
 from app.datasets.service import get_dataset
@@ -30,7 +29,7 @@ from app.processes.child import ChildDied
 from app.processes.forks import ForkServer
 from app.processes.inside import ChildBug
 from app.worker.child import run_in_child
-from app.worker.tasks import Completion, Findings, Report, Scoring, Task, Training
+from app.worker.tasks import Completing, Findings, Report, Scoring, Task, Training
 
 logger = logging.getLogger(__name__)
 Result = TypeVar("Result")
@@ -131,7 +130,7 @@ class Runner:
                 else open_original(context, dataset)
             )
             with opening as source:
-                yield Completion(Completing(source, destination, dataset, request, settings))
+                yield Completing(source, destination, dataset, request, settings)
             return
         with open_dataset(context, job.dataset_id) as table:
             if isinstance(request, TrainRequest):

@@ -1,13 +1,16 @@
 """The work of a job, as the child process does it: files in, a file out, no database."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from app.completions.task import Completing
+from app.completions.files import complete_table
+from app.completions.schemas import CompleteRequest
+from app.datasets.files import reading_errors
 from app.datasets.opened import OpenDataset
+from app.datasets.schemas import Dataset
 from app.db.orm import Document
 from app.jobs.schemas import ScoreRequest, TrainRequest
 from app.jobs.sizing import fits_on_cluster, scores_on_cluster
@@ -15,6 +18,8 @@ from app.models.serving import StoredModel
 from app.models.summary import warnings_of
 from app.models.training import train
 from app.settings import Settings
+from app.tables.limits import Limits
+from app.tables.reader import Table, parse_table
 from app.worker.preload import preload_dask, preload_trees
 from app.worker.scoring import score_dataset
 from rigid_engine.encoding.notices import Notice
@@ -106,13 +111,36 @@ class Scoring:
 
 
 @dataclass(frozen=True)
-class Completion:
-    work: Completing
+class Completing:
+    """Writes the completed table to `destination`.
+
+    `source` is the file as it was uploaded, or a dataset of registered files. An upload's stored
+    table has lost what must come back: the columns' own types and spellings, the empty rows, and
+    the limits in cells such as `<0.5`.
+    """
+
+    source: Path | OpenDataset
+    destination: Path
+    dataset: Dataset
+    request: CompleteRequest
+    limits: Limits
 
     @property
     def preloads(self) -> Sequence[Preload]:
-        request = self.work.request
-        return [] if request.method == "copula" or request.draws else [preload_trees]
+        return [] if self.request.method == "copula" or self.request.draws else [preload_trees]
 
     def __call__(self, report: Report) -> Findings:
-        return Findings(*self.work(report))
+        report("reading", 0.0)
+        warnings, outcome = complete_table(
+            self._read(), self.destination, self.request, self.limits, report
+        )
+        return Findings(warnings, asdict(outcome))
+
+    def _read(self) -> Table:
+        if isinstance(self.source, Path):
+            return parse_table(self.source, self.dataset.options, self.limits, verbatim=True)
+        with reading_errors():
+            typed, raw = self.source.scan().collect(), self.source.table.scan_raw().collect()
+        positions = [column.position for column in self.source.table.columns or ()]
+        originals = [raw.to_series(position) for position in positions]
+        return Table(typed, self.dataset.reading, [], [{}] * typed.width, originals=originals)
