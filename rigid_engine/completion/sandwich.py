@@ -57,8 +57,7 @@ class Sandwich:
         if shares.sum() ** 2 < _FEW_UNITS * (shares @ shares):
             units = _UNIT_NAMES[self.kind]
             return f"Rests on very few {units}, so its standard error may be far too small."
-        sums = self._sums(influences)
-        if self.kind == "serial" and _persistence(sums) > _DOUBTFUL_PERSISTENCE:
+        if self.kind == "serial" and _persistence(self._sums(influences)) > _DOUBTFUL_PERSISTENCE:
             return (
                 "Its errors drift over time, so its standard error is likely too small. "
                 "Regress changes on changes."
