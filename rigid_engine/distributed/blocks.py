@@ -54,6 +54,9 @@ class RemoteBlocks:
         total: Total = self.cluster.total(self.cluster.map(partial(_sum, work), self.partitions))
         return total
 
+    def observed_sums(self) -> RowSums:
+        return self.sum(Block.observed_sums)
+
     def design(self, moments: Gaussian, store_factors: bool) -> tuple[list[Future[Any]], RowSums]:
         """Each partition filled, as a `Held[Design]`, and the sums over all of them."""
         designs = self.cluster.map(partial(_design, moments, store_factors), self.partitions)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rigid_engine.arrays import FloatArray
-from rigid_engine.preparation.blocks import Block, BlockSource, observed_sums
+from rigid_engine.preparation.blocks import Block, BlockSource
 from rigid_engine.tridiagonal import Tridiagonal
 
 CONDITION_CAP = 3000.0
@@ -24,7 +24,7 @@ def pairwise_moments(blocks: BlockSource) -> tuple[FloatArray, FloatArray]:
     unseen = np.flatnonzero(weights.diagonal() == 0)
     mean = totals.diagonal() / np.where(weights.diagonal() > 0, weights.diagonal(), 1.0)
     # Σ (x_j − μ_j)(x_k − μ_k) over the rows that have both, in halves that are each other's mirror.
-    half = observed_sums(blocks).products / 2 - mean[:, None] * (totals - weights * (mean / 2))
+    half = blocks.observed_sums().products / 2 - mean[:, None] * (totals - weights * (mean / 2))
     covariance = half + half.T
     covariance /= np.where(weights > 0, weights, np.inf)
     covariance[unseen, unseen] = 1.0

@@ -7,7 +7,7 @@ import numpy as np
 from rigid_engine.arrays import FloatArray
 from rigid_engine.moments.gaussian import Moments
 from rigid_engine.moments.pairwise import pair_counts, pairwise_moments
-from rigid_engine.preparation.blocks import BlockSource, observed_sums
+from rigid_engine.preparation.blocks import BlockSource
 from rigid_engine.preparation.sums import RowSums
 
 # A sum of standardised terms that varies less than this is fixed.
@@ -33,7 +33,7 @@ def sums_keeping_levels(blocks: BlockSource) -> RowSums | None:
 
     The levels of a category do. `pairwise_start` loses that, and EM would creep back to it.
     """
-    sums, together, seen = observed_sums(blocks), pair_counts(blocks), seen_weights(blocks)
+    sums, together, seen = blocks.observed_sums(), pair_counts(blocks), seen_weights(blocks)
     are_alike = together == np.maximum.outer(together.diagonal(), together.diagonal())
     covariance = sums.products * are_alike / np.where(seen > 0, seen, np.inf) + np.diag(seen == 0)
     sharing = (together.diagonal() < sums.n_rows) & (are_alike.sum(axis=0) > 1)

@@ -89,12 +89,15 @@ class BlockSource(Protocol):
     def sum(self, work: Callable[[Block], Total]) -> Total:
         """Add up what `work` returns for each block. It may not count on its fills being kept."""
 
+    def observed_sums(self) -> RowSums:
+        """The sums of the rows with 0 in their gaps."""
+
 
 class Blocks(list[Block]):
     """A `BlockSource` in this process, whose passes are shared among threads."""
 
     # No `cached_property`: in Python 3.11 one lock would make all the folds take turns.
-    kept_observed_sums: RowSums | None = None
+    _observed_sums: RowSums | None = None
 
     @property
     def n_rows(self) -> int:
@@ -115,13 +118,9 @@ class Blocks(list[Block]):
     def sum(self, work: Callable[[Block], Total]) -> Total:
         return parallel_sum(work, self)
 
-
-def observed_sums(blocks: BlockSource) -> RowSums:
-    """The sums of the rows with 0 in their gaps. Blocks in this process keep them."""
-    if not isinstance(blocks, Blocks):
-        return blocks.sum(Block.observed_sums)
-    blocks.kept_observed_sums = blocks.kept_observed_sums or blocks.sum(Block.observed_sums)
-    return blocks.kept_observed_sums
+    def observed_sums(self) -> RowSums:
+        self._observed_sums = self._observed_sums or self.sum(Block.observed_sums)
+        return self._observed_sums
 
 
 @dataclass(frozen=True)

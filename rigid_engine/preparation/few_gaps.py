@@ -14,7 +14,7 @@ from rigid_engine.arrays import FloatArray, IntArray
 from rigid_engine.compiled import kernel
 from rigid_engine.gaps.conditioning import covariance_sum, factorise, fill
 from rigid_engine.gaps.products import AT_A_TIME, add_rows
-from rigid_engine.preparation.blocks import Block, Blocks, BlockSource, observed_sums
+from rigid_engine.preparation.blocks import Block, Blocks, BlockSource
 from rigid_engine.preparation.sums import RowSums
 from rigid_engine.threads import parallel_sum
 
@@ -59,7 +59,7 @@ class FewGaps:
         factors_of: Callable[[int], FloatArray] | None = None,
     ) -> RowSums:
         """The E-step. It fills the blocks in place. `factors_of` takes a block's index."""
-        width, gapped, observed = len(mean), self._gapped, observed_sums(self._blocks)
+        width, gapped, observed = len(mean), self._gapped, self._blocks.observed_sums()
 
         def of_fills(index: int) -> FloatArray:
             """(u, p + 2 + u) Σ f(x + f/2)ᵀ, Σ f and the gaps' covariance, side by side."""
