@@ -106,13 +106,13 @@ def peak_memory_growth(prepare: Callable[..., Callable[[], object]], *args: Any)
 def _measure_growth(prepare: Callable[..., Callable[[], object]], args: tuple[Any, ...]) -> int:
     work = prepare(*args)
     Path("/proc/self/clear_refs").write_text("5")  # Forgets the peak that preparing reached.
-    before = _peak_resident_bytes()
+    before = peak_resident_bytes()
     work()
-    return _peak_resident_bytes() - before
+    return peak_resident_bytes() - before
 
 
-def _peak_resident_bytes() -> int:
-    status = Path("/proc/self/status").read_text()
+def peak_resident_bytes(process: int | str = "self") -> int:
+    status = Path(f"/proc/{process}/status").read_text()
     return 1024 * int(status.partition("VmHWM:")[2].split()[0])
 
 

@@ -20,7 +20,14 @@ import dask.dataframe as dd
 import numpy as np
 import polars as pl
 
-from benchmarks.harness import Measure, argument_parser, progress, report, timed
+from benchmarks.harness import (
+    Measure,
+    argument_parser,
+    peak_resident_bytes,
+    progress,
+    report,
+    timed,
+)
 from benchmarks.loopback_cluster import LoopbackCluster
 from rigid_engine.arrays import FloatArray
 from rigid_engine.distributed.blocks import Held
@@ -108,11 +115,6 @@ def costs_of_a_row() -> Iterator[Measure]:
         yield Measure(f"a row: {name}", size / PARTITION_ROWS, None, "bytes")
 
 
-def peak_bytes(process: int | str) -> int:
-    status = Path(f"/proc/{process}/status").read_text()
-    return 1024 * int(status.partition("VmHWM:")[2].split()[0])
-
-
 def run(table: Path, settings: FitSettings, n_workers: int, memory_bytes: int) -> Run:
     """The caller is a new process too, so that its peak is its own."""
     spawn = multiprocessing.get_context("spawn")
@@ -120,8 +122,8 @@ def run(table: Path, settings: FitSettings, n_workers: int, memory_bytes: int) -
         workers = [cluster.add_worker(memory_bytes) for _ in range(n_workers)]
         with ProcessPoolExecutor(1, mp_context=spawn) as pool:
             done = pool.submit(_call, table, settings, cluster.address, n_workers).result()
-        done.peaks["a worker"] = max(peak_bytes(worker.pid) for worker in workers)
-        done.peaks["the scheduler"] = peak_bytes(cluster.scheduler.pid)
+        done.peaks["a worker"] = max(peak_resident_bytes(worker.pid) for worker in workers)
+        done.peaks["the scheduler"] = peak_resident_bytes(cluster.scheduler.pid)
     return done
 
 
@@ -152,7 +154,7 @@ def _call(table: Path, settings: FitSettings, address: str, n_workers: int) -> R
     a_pass = float(np.median(np.diff([moment for moment, _ in passes])))
     total = sum(size for *_, size in received)
     n_moments = sum(at == "estimating moments" for at, *_ in received)
-    peaks = {"the caller": peak_bytes("self")}
+    peaks = {"the caller": peak_resident_bytes()}
     return Run(fitted, seconds, n_moments, a_pass, passes[-1][1], total, peaks)
 
 

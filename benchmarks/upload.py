@@ -8,7 +8,14 @@ import numpy as np
 import polars as pl
 import psutil
 
-from benchmarks.harness import Measure, argument_parser, progress, report, timed
+from benchmarks.harness import (
+    Measure,
+    argument_parser,
+    peak_resident_bytes,
+    progress,
+    report,
+    timed,
+)
 from tests.support.deployment import Deployment, Server
 
 MB = 10**6
@@ -71,8 +78,7 @@ def upload_memory(server: Server, path: Path, n_rows: int) -> int:
     Path(f"/proc/{server.pid}/clear_refs").write_text("5")
     upload(server, path, n_rows)
     pids = [server.pid, *(process.pid for process in server.descendants())]
-    statuses = [Path(f"/proc/{pid}/status").read_text() for pid in pids]
-    return sum(1024 * int(text.partition("VmHWM:")[2].split()[0]) for text in statuses) - before
+    return sum(map(peak_resident_bytes, pids)) - before
 
 
 def measure(folder: Path, size: int, *, mixed: bool) -> list[Measure]:

@@ -4,10 +4,9 @@ import lightgbm
 import numpy as np
 import pandas as pd
 from sklearn.ensemble import HistGradientBoostingRegressor
-from sklearn.model_selection import KFold
 
 from benchmarks.accuracy.problems import FAILING_SHARE, Predict
-from benchmarks.accuracy.tuning import validation_splits
+from benchmarks.accuracy.tuning import five_folds, validation_splits
 from rigid_engine.arrays import FloatArray, IntArray
 
 COMMON = {
@@ -52,7 +51,7 @@ def catboost_defaults(codes: FloatArray, y: FloatArray, categories: list[int]) -
 
 
 def native_lightgbm(codes: FloatArray, y: FloatArray, categories: list[int]) -> Predict:
-    return _tuned(_with_categories(codes, y, categories), _five_folds(codes))
+    return _tuned(_with_categories(codes, y, categories), five_folds(codes))
 
 
 def blanked_lightgbm(codes: FloatArray, y: FloatArray, categories: list[int]) -> Predict:
@@ -60,12 +59,8 @@ def blanked_lightgbm(codes: FloatArray, y: FloatArray, categories: list[int]) ->
     rng, n = np.random.default_rng(0), len(y)
     lost = rng.random(codes.shape) < rng.uniform(0, 2 * FAILING_SHARE, (n, 1))
     both = np.vstack([codes, np.where(lost, np.nan, codes)])
-    folds = [tuple(np.append(rows, rows + n) for rows in fold) for fold in _five_folds(codes)]
+    folds = [tuple(np.append(rows, rows + n) for rows in fold) for fold in five_folds(codes)]
     return _tuned(_with_categories(both, np.tile(y, 2), categories), folds)
-
-
-def _five_folds(codes: FloatArray) -> list[tuple[IntArray, IntArray]]:
-    return list(KFold(5, shuffle=True, random_state=0).split(codes))
 
 
 def _with_categories(codes: FloatArray, y: FloatArray, categories: list[int]) -> lightgbm.Dataset:

@@ -44,6 +44,10 @@ def ridge(X: FloatArray, y: FloatArray) -> RidgeCV:
     return RidgeCV(alphas=len(y) * np.logspace(-7, 2, 28)).fit(X, y)
 
 
+def five_folds(X: FloatArray) -> list[tuple[IntArray, IntArray]]:
+    return list(KFold(5, shuffle=True, random_state=0).split(X))
+
+
 def validation_splits(X: FloatArray) -> list[tuple[IntArray, IntArray]]:
-    splits = list(KFold(5, shuffle=True, random_state=0).split(X))
+    splits = five_folds(X)
     return splits[:1] if X.size > HOLD_OUT_CELLS else splits

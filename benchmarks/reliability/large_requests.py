@@ -15,7 +15,7 @@ import numpy as np
 import psutil
 
 from app.settings import MIB, Settings
-from benchmarks.harness import Measure, progress
+from benchmarks.harness import Measure, peak_resident_bytes, progress
 from benchmarks.reliability.probe import beside_idle, connect, latencies
 from benchmarks.serving import load
 from tests.support.calls import linear_csv, ok, submit, upload
@@ -38,7 +38,8 @@ def measure(server: Server, limits: Settings, cap: int, seconds: float) -> list[
     scenes[f"with {LONG_POLLS} long polls"] = []
     scenes["during all of these"] = list(largest.values())
     latencies(server.port, 1)
-    at_rest, most, slowest, measures = _memory_figure(server.pid, "VmRSS"), 0, 0.0, []
+    at_rest = psutil.Process(server.pid).memory_info().rss
+    most, slowest, measures = 0, 0.0, []
     Path(f"/proc/{server.pid}/clear_refs").write_text("5")  # Forgets the peak so far.
     # The senders have a process of their own, so that they cannot hold up the probe's interpreter.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), os.nice, (10,)) as senders:
@@ -50,7 +51,7 @@ def measure(server: Server, limits: Settings, cap: int, seconds: float) -> list[
                 busy = latencies(server.port, 0, lambda strain=strain: not strain.done())
             most, slowest = max(most, strain.result()), max(slowest, *busy)
             measures += beside_idle(name, busy, idle)
-    growth = (_memory_figure(server.pid, "VmHWM") - at_rest) / MIB
+    growth = (peak_resident_bytes(server.pid) - at_rest) / MIB
     return [
         *measures,
         Measure("slowest of those predictions", 1e3 * slowest, unit="ms"),
@@ -152,8 +153,3 @@ def _memory_with_helpers(api: psutil.Process) -> int:
         with suppress(psutil.NoSuchProcess):
             total += process.memory_info().rss
     return total
-
-
-def _memory_figure(pid: int, name: str) -> int:
-    status = Path(f"/proc/{pid}/status").read_text()
-    return 1024 * int(status.partition(f"{name}:")[2].split()[0])
