@@ -119,7 +119,8 @@ def test_two_columns_never_observed_together_are_named(settings):
     fitted = fit(X, y, settings)
 
     # Nothing pins down the pair's covariance, so EM may also say that it had not settled.
-    assert warned(fitted).keys() <= {"never_observed_together", "stopped_early"}
+    of_em = set() if settings.covariance == "pairwise" else {"stopped_early"}
+    assert warned(fitted).keys() - of_em == {"never_observed_together"}
     assert warned(fitted)["never_observed_together"] == ["x1", "x3"]
     assert "'x1' and 'x3'" in fitted.report.warnings[0].message
     assert fitted.report.effective_sample_size == 0

@@ -39,7 +39,7 @@ def test_a_wait_ends_with_its_time_or_its_caller_and_then_so_does_the_polling():
         poller, caller = Poller(lambda keys: keys), Caller()
         await poller.wait(caller, "a", 0.03)
         caller.gone.set()
-        await poller.wait(caller, "a", 600)
+        await asyncio.wait_for(poller.wait(caller, "a", 600), 60)
         await asyncio.wait(asyncio.all_tasks() - {asyncio.current_task()}, timeout=60)
         return len(asyncio.all_tasks())
 

@@ -22,7 +22,10 @@ class Returning(partial):
 
 @pytest.mark.parametrize("started_by_the_worker", [True, False])
 def test_a_job_says_that_it_waits_for_the_compiler(tmp_path, started_by_the_worker):
-    compiling = "report('compiling', 0.5)\nwhile not heard.exists(): sleep(0.01)"
+    compiling = (
+        "report('compiling', 0.5)\n"
+        "for _ in range(6000):\n    if heard.exists(): break\n    sleep(0.01)"
+    )
     names = {"report": report_progress, "heard": tmp_path / "heard", "sleep": time.sleep}
     seen = []
 
@@ -35,4 +38,4 @@ def test_a_job_says_that_it_waits_for_the_compiler(tmp_path, started_by_the_work
         if started_by_the_worker:
             Thread(target=forks.start).start()
         assert run_in_child(forks, Returning(callable), Settings(), report) is True
-    assert ("compiling", 0.5) in seen
+    assert seen.count(("compiling", 0.5)) >= 2
