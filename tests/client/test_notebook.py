@@ -1,6 +1,5 @@
 """What a notebook shows of the service's own replies, and the calls that come naturally there."""
 
-import matplotlib.pyplot as plt
 import pandas as pd
 import polars as pl
 import pytest
@@ -52,7 +51,6 @@ def test_plots_and_list_summaries_are_awaited_where_calls_are(either, model):
     assert dots.tolist() == [[p.predicted, p.actual] for p in model.report().validation.sample]
     assert len(done(done(client.get_dataset(model.dataset_id)).plot()).axes[0].get_yticks()) == 8
     assert model.job_id in done(client.jobs(dataset=model.dataset_id).summary())
-    plt.close("all")
 
 
 def test_one_row_in_gives_one_answer_out(either, model, penguins):

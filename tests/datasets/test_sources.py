@@ -1,6 +1,5 @@
 """Parquet files that are registered where they lie."""
 
-import io
 import os
 from datetime import date, timedelta
 
@@ -22,6 +21,7 @@ from app.worker.tasks import Training
 from rigid_engine.errors import EngineError
 from tests.support.calls import ok, refusal, submit, train_in_process, upload
 from tests.support.s3 import mock_s3
+from tests.support.tables import parquet
 
 pytestmark = pytest.mark.one_backend
 URL = "/v1/datasets"
@@ -47,11 +47,6 @@ def write(frame, folder, n_files=3):
     for k, part in enumerate(frame.iter_slices(-(-frame.height // n_files))):
         part.write_parquet(folder / f"part-{k}.parquet")
     return folder
-
-
-def as_bytes(frame):
-    frame.write_parquet(file := io.BytesIO())
-    return file.getvalue()
 
 
 def register(api, source, **query):
@@ -83,14 +78,14 @@ def test_it_reads_and_fits_as_its_upload_does_and_is_never_copied_or_deleted(api
     assert (dataset["name"], dataset["source"]["n_profiled_rows"]) == ("sales", 90)
     assert [path for path in (tmp_path / "data").glob("*/**/*") if path.is_file()] == []
 
-    twin = ok(api.get(f"{URL}/{upload(api, as_bytes(sales()))}"))
+    twin = ok(api.get(f"{URL}/{upload(api, parquet(sales()))}"))
     assert (dataset["n_rows"], dataset["columns"]) == (90, twin["columns"])
     assert_frame_equal(rows_of(api, dataset["id"]), rows_of(api, twin["id"]))
     context, request = api.app.state.context, TrainRequest(dataset_id=dataset["id"], target="y")
     with open_dataset(context, dataset["id"]) as opened:
         Training(opened, tmp_path / "model", request, context.settings)(lambda *_: None)
     fitted = Bundle.unpack((tmp_path / "model").read_bytes()).model
-    expected = train_in_process(api, as_bytes(sales()))["coefficients"]
+    expected = train_in_process(api, parquet(sales()))["coefficients"]
     assert fitted.coefficients == pytest.approx(list(expected.values()))
 
     ok(api.post(f"/v1/jobs/{submit(api, dataset['id'])}/cancel"))
@@ -216,7 +211,7 @@ def test_files_in_s3_are_registered_by_the_same_rules(make_api, monkeypatch):
         s3 = S3FileSystem(endpoint_url=environment["AWS_ENDPOINT_URL"], key="dummy", secret="dummy")
 
         def put(key, frame):
-            s3.pipe_file(f"bucket/{key}", as_bytes(frame))
+            s3.pipe_file(f"bucket/{key}", parquet(frame))
 
         for key in (
             "lake/s/a.parquet",

@@ -117,10 +117,7 @@ def test_whatever_a_field_holds_the_export_is_refused_or_predicts_finite_numbers
     ],
 )
 def test_a_damaged_ensemble_never_reaches_the_kernels(path, value, message):
-    document = holder = to_export(fitted("boosted").model)
-    for key in path[:-1]:
-        holder = holder[key]
-    holder[path[-1]] = value
+    document = changed(json.dumps(to_export(fitted("boosted").model)), path, value)
     with pytest.raises(EngineError, match=message):
         from_export(document)
 

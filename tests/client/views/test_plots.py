@@ -22,12 +22,6 @@ REPORT = {
 }
 
 
-@pytest.fixture(autouse=True)
-def _closed_afterwards():
-    yield
-    plt.close("all")
-
-
 def bars(axes):
     labels = [label.get_text() for label in axes.get_yticklabels()]
     return dict(zip(labels, [bar.get_width() for bar in axes.patches], strict=True))

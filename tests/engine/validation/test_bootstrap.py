@@ -52,8 +52,7 @@ def test_intervals_of_a_fit_are_as_wide_as_its_spread_over_new_tables():
     np.testing.assert_allclose(widths, 2 * norm.ppf(0.975) * spread, rtol=0.25)
 
 
-@pytest.mark.parametrize("role", ["groups", "order"])
-def test_dependent_rows_are_drawn_together_and_widen_the_intervals(role):
+def test_dependent_rows_are_drawn_together_and_widen_the_intervals():
     """Each of 60 independent rows comes eight times in a run, which adds nothing to them."""
     rng = np.random.default_rng(0)
     X = rng.standard_normal((60, 1))
@@ -65,6 +64,7 @@ def test_dependent_rows_are_drawn_together_and_widen_the_intervals(role):
         drawn = fit(X, y, settings, **roles).report.bootstrap
         return drawn.upper[0] - drawn.lower[0]
 
-    repeated = X.repeat(8, axis=0), y.repeat(8)
-    assert width(*repeated, **{role: runs[role]}) == pytest.approx(width(X, y), rel=0.3)
-    assert width(*repeated) < 0.5 * width(X, y)
+    repeated, alone = (X.repeat(8, axis=0), y.repeat(8)), width(X, y)
+    for role, run in runs.items():
+        assert width(*repeated, **{role: run}) == pytest.approx(alone, rel=0.3), role
+    assert width(*repeated) < 0.5 * alone
